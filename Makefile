@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+STUBS ?= .
+
+.PHONY: install demo test lint stubs check-stubs constraints
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt uv
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+demo: install
+	$(BIN)/crashworthy demo
+
+test: install
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: install check-stubs
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/buf lint proto
+
+stubs: install
+	$(BIN)/python -m grpc_tools.protoc --proto_path=proto --plugin=$(BIN)/protoc-gen-mypy \
+		--python_out=$(STUBS) --grpc_python_out=$(STUBS) --mypy_out=quiet:$(STUBS) proto/crashworthy/v1/*.proto
+
+check-stubs: install
+	fresh=$$(mktemp -d) && trap 'rm -r $$fresh' EXIT && $(MAKE) --silent stubs STUBS=$$fresh && \
+		diff -r --exclude='__*' $$fresh/crashworthy/v1 crashworthy/v1
+
+constraints:
+	$(BIN)/uv pip compile --quiet --python $(BIN)/python --no-header --no-annotate --all-extras pyproject.toml --output-file constraints.txt

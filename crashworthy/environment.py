@@ -1,0 +1,26 @@
+"""The environment variables that the product reads and sets."""
+
+import os
+from pathlib import Path
+
+_DEFAULTS = {
+    # Crash data is confidential, and these libraries report usage unless told not to.
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "BENTOML_DO_NOT_TRACK": "True",
+    "DO_NOT_TRACK": "true",
+    "ORT_DISABLE_TELEMETRY": "1",
+    # gRPC logs to stderr what our own errors say better.
+    "GRPC_VERBOSITY": "NONE",
+}
+
+
+def quiet_dependencies() -> None:
+    """Turn off telemetry here and in child processes, unless the user has chosen otherwise."""
+    for name, value in _DEFAULTS.items():
+        os.environ.setdefault(name, value)
+
+
+def home() -> Path:
+    """The folder that holds the ledger, the local registry and the reports."""
+    return Path(os.environ.get("CRASHWORTHY_HOME") or ".crashworthy").expanduser().resolve()

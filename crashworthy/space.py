@@ -1,0 +1,113 @@
+"""The box of allowed designs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from crashworthy.arrays import Floats, Mask
+from crashworthy.errors import InputError, listing, suggest
+
+if TYPE_CHECKING:
+    from crashworthy.study.parameters import Parameter
+
+# Designs are rounded to about a millionth of their range: finer means nothing, and does not fit a deck.
+_DIGITS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class DesignSpace:
+    """Bounds of each parameter, and the step between its values (0 if it is continuous)."""
+
+    names: tuple[str, ...]
+    lower: Floats
+    upper: Floats
+    steps: Floats
+
+    @classmethod
+    def of(cls, parameters: Mapping[str, "Parameter"]) -> Self:
+        lower, upper, steps = np.array([(p.min, p.max, p.spacing) for p in parameters.values()]).T.copy()
+        return cls(tuple(parameters), lower, upper, steps)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def levels(self) -> Floats:
+        """How many values each parameter can take; infinite for a continuous one."""
+        with np.errstate(divide="ignore"):
+            return np.floor((self.upper - self.lower) / self.steps + 1e-9) + 1
+
+    def contains(self, designs: Floats) -> Mask:
+        lower, upper = self.tolerant_bounds()
+        return ((designs >= lower) & (designs <= upper)).all(axis=-1)
+
+    def tolerant_bounds(self) -> tuple[Floats, Floats]:
+        """The bounds, widened by rounding error so that 0.1 + 0.2 is still within 0.3."""
+        slack = 1e-12 * np.maximum(np.abs(self.lower), np.abs(self.upper))
+        return self.lower - slack, self.upper + slack
+
+    def to_unit(self, designs: Floats) -> Floats:
+        return (designs - self.lower) / (self.upper - self.lower)
+
+    def from_unit(self, points: Floats) -> Floats:
+        """Allowed designs for points of the unit cube; every step gets an equal share of it."""
+        stepped = self.steps > 0
+        width = np.where(stepped, np.where(stepped, self.levels, 0) * self.steps, self.upper - self.lower)
+        return self.snap(self.lower - self.steps / 2 + points * width)
+
+    def snap(self, designs: Floats) -> Floats:
+        """The nearest allowed designs."""
+        snapped = np.array(designs, dtype=float)
+        for k, (low, high, step) in enumerate(zip(self.lower, self.upper, self.steps, strict=True)):
+            decimals = _DIGITS - int(np.floor(np.log10(high - low)))
+            column = snapped[..., k]
+            if step:
+                column = low + step * np.clip(np.round((column - low) / step), 0, self.levels[k] - 1)
+                decimals += 4
+            snapped[..., k] = np.clip(np.round(column, decimals), low, high) + 0.0
+        return snapped
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Independent, uniform designs."""
+        return self.from_unit(rng.random((count, len(self))))
+
+    def latin_hypercube(self, count: int, rng: np.random.Generator, *, even: bool = False) -> Floats:
+        """One design in each of `count` slices of every parameter; `even` also lowers the discrepancy."""
+        from scipy.stats import qmc  # takes a second to import, which a client should not pay
+
+        tuned = "random-cd" if even and 2 < count <= 200 and len(self) > 1 else None
+        return self.from_unit(qmc.LatinHypercube(len(self), optimization=tuned, rng=rng).random(count))
+
+    def as_dict(self, design: Floats) -> dict[str, float]:
+        return dict(zip(self.names, design.tolist(), strict=True))
+
+    def as_row(self, design: Mapping[str, float]) -> Floats:
+        """The design's values in this space's order, checked to be complete and finite."""
+        check_names(list(design), self.names)
+        try:
+            row = np.array([design[name] for name in self.names], dtype=float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"every parameter must be one number: {error}") from error
+        check_finite(row[None], self.names)
+        return row
+
+
+def check_names(given: Sequence[str], expected: Sequence[str]) -> None:
+    """Refuse an unknown, repeated or missing parameter by name."""
+    for name in given:
+        if name not in expected:
+            raise InputError(f"unknown parameter {str(name)[:100]!r}; {suggest(str(name), expected)}")
+        if given.count(name) > 1:
+            raise InputError(f"parameter {name!r} is given twice")
+    if missing := [repr(name) for name in expected if name not in given]:
+        raise InputError(f"missing parameter {listing(missing)}")
+
+
+def check_finite(designs: Floats, names: Sequence[str]) -> None:
+    """Refuse NaN and infinity, naming the parameter and, in a batch, the design."""
+    if not np.isfinite(designs).all():
+        row, column = np.argwhere(~np.isfinite(designs))[0]
+        place = f"design {row + 1}: " if len(designs) > 1 else ""
+        raise InputError(f"{place}parameter {names[column]!r} is {designs[row, column]}, not a finite number")

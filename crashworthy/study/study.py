@@ -1,0 +1,95 @@
+"""A whole study, and how it is read from a file."""
+
+from pathlib import Path
+from typing import Any, Self
+
+import yaml
+from pydantic import Field, PrivateAttr, field_validator
+
+from crashworthy.files import read_text
+from crashworthy.space import DesignSpace
+from crashworthy.study.document import MAX_BYTES, parse_yaml
+from crashworthy.study.parameters import Parameter
+from crashworthy.study.requirements import Requirements
+from crashworthy.study.schema import Block, Label, Name, validate
+from crashworthy.study.solvers import GatewaySpec, SolverSpec
+from crashworthy.study.training import Training
+
+MAX_PARAMETERS = 100
+
+
+class Study(Block):
+    name: Name
+    parameters: dict[Label, Parameter] = Field(min_length=1, max_length=MAX_PARAMETERS)
+    solver: SolverSpec
+    requirements: Requirements
+    training: Training = Field(default_factory=Training)
+
+    _source: str = PrivateAttr("study")
+    _folder: Path = PrivateAttr(default_factory=Path.cwd)
+
+    @field_validator("parameters")
+    @classmethod
+    def _names_differ_beyond_case(cls, parameters: dict[str, Parameter]) -> dict[str, Parameter]:
+        seen: dict[str, str] = {}
+        for name in parameters:
+            if seen.setdefault(name.casefold(), name) != name:
+                raise ValueError(f"{seen[name.casefold()]!r} and {name!r} differ only in letter case")
+        return parameters
+
+    @property
+    def source(self) -> str:
+        """Where the study came from, for messages."""
+        return self._source
+
+    @property
+    def folder(self) -> Path:
+        """The folder that the study's paths are relative to."""
+        return self._folder
+
+    @property
+    def space(self) -> DesignSpace:
+        return DesignSpace.of(self.parameters)
+
+    def with_training(self, **changes: Any) -> Self:
+        """The same study with some training settings replaced; None leaves one as it is."""
+        given = {key: value for key, value in changes.items() if value is not None}
+        settings = self.training.model_dump(exclude_unset=True) | given
+        return self.model_copy(update={"training": validate(Training, settings, f"{self.source}: training")})
+
+    def by_name(self) -> Self:
+        """The study as it may cross the wire: its solver is only a name that a gateway knows."""
+        name = self.solver.name if isinstance(self.solver, GatewaySpec) else self.name
+        return self.model_copy(update={"solver": GatewaySpec(kind="gateway", name=name)})
+
+    def to_yaml(self) -> str:
+        data = self.model_dump(mode="json", exclude_unset=True)
+        return yaml.dump(data, Dumper=_QuotingDumper, sort_keys=False, allow_unicode=True)
+
+
+class _QuotingDumper(yaml.SafeDumper):
+    """Quotes text that starts like a number: PyYAML would leave `1e3` bare, and we would read 1000."""
+
+
+_QuotingDumper.add_representer(
+    str,
+    lambda dumper, text: dumper.represent_scalar(
+        "tag:yaml.org,2002:str", text, style=None if text[:1].isalpha() else '"'
+    ),
+)
+
+
+def parse_study(text: str, source: str = "study", folder: Path | None = None) -> Study:
+    """The study in a YAML or JSON text."""
+    study = validate(Study, parse_yaml(text, source), source)
+    study._source = source
+    study._folder = (folder or Path.cwd()).resolve()
+    return study
+
+
+def load_study(path: str | Path) -> Study:
+    """The study in a file, or in a folder's study.yaml."""
+    file = Path(path)
+    if file.is_dir():
+        file /= "study.yaml"
+    return parse_study(read_text(file, MAX_BYTES), str(file), file.parent)
