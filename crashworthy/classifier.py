@@ -1,0 +1,132 @@
+"""An exported classifier, run by onnxruntime in this process."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import onnxruntime as ort
+
+from crashworthy.answers import CRASHWORTHY, OUT_OF_DOMAIN, UNWORTHY, VERDICTS, Answer, Answers, Margins
+from crashworthy.arrays import Floats, Ints, Mask
+from crashworthy.card import METADATA_KEY, ModelCard
+from crashworthy.designs import Designs, as_matrix
+from crashworthy.errors import InputError, StorageError
+from crashworthy.files import read_bytes
+from crashworthy.screen import Screen, open_session
+
+MODEL_FILE, CARD_FILE = "model.onnx", "model.json"
+MAX_BYTES = 2**31 - 1
+BLOCK = 128
+"""Designs evaluated at a time, so that the graph's work stays in the cache and its memory bounded."""
+
+_ANSWER = ["verdict", "probability", "governing", "margins"]
+
+
+class Classifier:
+    """Safe to share between threads."""
+
+    def __init__(self, graph: bytes, source: str = "model", version: int | None = None) -> None:
+        self.graph = graph
+        try:
+            self._session: ort.InferenceSession = open_session(graph)
+            text = self._session.get_modelmeta().custom_metadata_map[METADATA_KEY]
+        except Exception as error:  # onnxruntime's errors have no common base
+            raise StorageError(f"{source}: is not an intact crashworthy model: {str(error)[:200]}") from error
+        card = ModelCard.from_json(text, source)
+        self.card = card if version is None else replace(card, version=version)
+        self._names = self.card.space.names
+        self._screen = Screen(graph, self.card)
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        """The model in an exported folder, or in its ONNX file."""
+        file = Path(path) / MODEL_FILE if Path(path).is_dir() else Path(path)
+        version = None
+        if file.name == MODEL_FILE and (card := file.with_name(CARD_FILE)).exists():
+            version = ModelCard.from_json(read_bytes(card, 2**24).decode(errors="replace"), str(card)).version
+        return cls(read_bytes(file, MAX_BYTES), str(file), version)
+
+    def check(self, design: Mapping[str, float], min_probability: float | None = None) -> Answer:
+        """The answer for one design. `min_probability` can only raise the model's own."""
+        card = self.card
+        codes, probabilities, causes, margins = self._session.run(
+            _ANSWER, {"design": card.space.as_row(design)[None]}
+        )
+        code, probability = codes.item(), probabilities.item()
+        if (
+            min_probability is not None
+            and probability < self.threshold(min_probability)
+            and code == CRASHWORTHY
+        ):
+            code = UNWORTHY
+        named = (
+            {}
+            if code == OUT_OF_DOMAIN
+            else dict(zip(card.requirement_names, margins[0].tolist(), strict=True))
+        )
+        return Answer(VERDICTS[code], probability, card.causes[causes.item()], named, card.name, card.version)
+
+    def check_many(self, designs: Designs, min_probability: float | None = None) -> Answers:
+        """Answers for an array in the model's order of parameters, a data frame, or named values."""
+        threshold, card = self.threshold(min_probability), self.card
+        codes, probabilities, causes, margins = self.run(_ANSWER, as_matrix(designs, self._names))
+        codes[(codes == CRASHWORTHY) & (probabilities < threshold)] = UNWORTHY
+        margins[codes == OUT_OF_DOMAIN] = np.nan
+        return Answers(
+            codes,
+            probabilities,
+            causes,
+            margins,
+            card.causes,
+            card.requirement_names,
+            card.name,
+            card.version,
+        )
+
+    def verdicts(self, designs: Designs, min_probability: float | None = None) -> Ints:
+        """The codes of `check_many` alone. Faster, as a design whose mean breaks a limit needs no deviation."""
+        threshold, matrix = self.threshold(min_probability), as_matrix(designs, self._names)
+        codes, open_rows = self._screen.sort(matrix, BLOCK)
+        judged, probabilities = self.run(_ANSWER[:2], matrix[open_rows])
+        codes[open_rows] = np.where((judged == CRASHWORTHY) & (probabilities < threshold), UNWORTHY, judged)
+        return codes
+
+    def accepts(self, designs: Floats, min_probability: float | None = None) -> Mask:
+        return self.verdicts(designs, min_probability) == CRASHWORTHY
+
+    def margins(self, design: Mapping[str, float]) -> Margins:
+        """Margins with their gradients. Outside the bounds they are those of the nearest design inside."""
+        space = self.card.space
+        asked = space.as_row(design)
+        point = np.clip(asked, space.lower, space.upper)
+        # Wide enough to stand clear of the rounding in an ill-conditioned fit.
+        steps = np.diag(1e-4 * (space.upper - space.lower))
+        above, below = np.minimum(point + steps, space.upper), np.maximum(point - steps, space.lower)
+        codes, margins, deviations = self.run(
+            ["verdict", "margins", "deviations"], np.vstack([asked, above, below])
+        )
+        gradients = (margins[1 : len(space) + 1] - margins[len(space) + 1 :]).T / (above - below).diagonal()
+        inside = bool(codes[0] != OUT_OF_DOMAIN)
+        names = self.card.requirement_names
+        return Margins(names, space.names, margins[0], deviations[0], gradients, inside, self.card.version)
+
+    def run(self, outputs: list[str], designs: Floats) -> list[np.ndarray]:
+        """The graph's named outputs for a (designs, parameters) array."""
+        results: list[np.ndarray] = []
+        for start in range(0, max(len(designs), 1), BLOCK):
+            block = designs[start : start + BLOCK] if len(designs) else self.card.space.lower[None]
+            parts = self._session.run(outputs, {"design": np.ascontiguousarray(block)})
+            results = results or [np.empty((len(designs), *part.shape[1:]), part.dtype) for part in parts]
+            for result, part in zip(results, parts, strict=True):
+                result[start : start + BLOCK] = part
+        return results
+
+    def threshold(self, min_probability: float | None) -> float:
+        """The probability from which a design counts as crashworthy."""
+        if min_probability is None:
+            return self.card.min_probability
+        if not 0.5 <= min_probability <= 1:
+            raise InputError(f"min_probability must be from 0.5 to 1, not {min_probability}")
+        return max(min_probability, self.card.min_probability)

@@ -1,0 +1,1 @@
+"""Surrogates, active learning, validation, ONNX export and reports."""

@@ -1,0 +1,177 @@
+"""The whole classifier as one ONNX graph: raw parameters in, the answer out."""
+
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+from onnx import TensorProto, helper
+from skl2onnx import convert_sklearn
+from skl2onnx.common.data_types import DoubleTensorType, Int64TensorType
+
+from crashworthy.answers import CRASHWORTHY, OUT_OF_DOMAIN, UNWORTHY
+from crashworthy.card import METADATA_KEY, ModelCard
+from crashworthy.classifier import Classifier
+from crashworthy.screen import DOMAIN_TENSOR, SCREEN_PREFIX
+from crashworthy_training.export.graph import IR_VERSION, OPSET, Graph
+from crashworthy_training.export.parity import check_parity
+from crashworthy_training.export.surrogate import PosteriorNodes, register, unwarp
+from crashworthy_training.failures import LEAST_SUCCESS, SAME_DESIGN
+from crashworthy_training.feasibility import FeasibilityModel
+from crashworthy_training.judge import Judge, depth_index
+from crashworthy_training.logic import PHI_CUBIC, PHI_LINEAR
+
+_COLUMNS = np.array([1])
+_FAR = 1e100
+
+
+def export(model: FeasibilityModel, card: ModelCard) -> Classifier:
+    """The model in onnxruntime, if that reproduces it on training, boundary and corner designs."""
+    inputs = [("design", DoubleTensorType([None, len(model.space)]))]
+    proto = convert_sklearn(model, card.name, inputs, target_opset=OPSET, model_optim=False)
+    proto.ir_version = IR_VERSION
+    marked = [
+        name
+        for node in proto.graph.node
+        for name in node.output
+        if name.startswith((SCREEN_PREFIX, DOMAIN_TENSOR))
+    ]
+    proto.graph.value_info.extend(
+        helper.make_tensor_value_info(name, TensorProto.BOOL, [None, 1]) for name in marked
+    )
+    helper.set_model_props(proto, {METADATA_KEY: card.to_json()})
+    classifier = Classifier(proto.SerializeToString(), card.name)
+    check_parity(model, classifier)
+    return classifier
+
+
+class _Responses:
+    """Nodes of a judge's posteriors: lists with a (designs, 1) tensor for each criterion."""
+
+    def __init__(self, graph: Graph, judge: Judge, design: str) -> None:
+        self.warped: list[str] = []
+        self.medians: list[str] = []
+        self.stretches: list[str | None] = []
+        variances: list[str] = []
+        depth = ""
+        for k, criterion in reversed(list(enumerate(judge.criteria))):
+            inputs = design
+            if criterion.start is not None:
+                inputs = graph.columns(
+                    [design, graph("Clip", depth, float(criterion.start), criterion.end or 0.0)]
+                )
+            nodes = PosteriorNodes(graph, judge.posteriors[k], inputs)
+            median, stretch = unwarp(graph, judge.warps[k], nodes.mean)
+            for tensors, tensor in (
+                (self.warped, nodes.mean),
+                (self.medians, median),
+                (variances, nodes.variance()),
+            ):
+                tensors.insert(0, tensor)
+            self.stretches.insert(0, stretch)
+            depth = median if k == depth_index(judge.criteria) else depth
+        self.deviations = graph("Sqrt", graph.columns(variances))
+
+
+def _convert(scope: Any, operator: Any, container: Any) -> None:
+    graph, model = Graph(scope, container), operator.raw_operator
+    out = dict(zip(_outputs(model), (variable.full_name for variable in operator.outputs), strict=True))
+    raw, space = operator.inputs[0].full_name, model.space
+    design = graph("Min", graph("Max", raw, space.lower), space.upper)
+    judged = _Responses(graph, model.judge_, design)
+    responses = judged if model.responses_ is model.judge_ else _Responses(graph, model.responses_, design)
+
+    means = graph.columns(responses.medians, output=out["means"])
+    ones = graph("Clip", responses.warped[0], 1.0, 1.0) if None in responses.stretches else ""
+    graph(
+        "Mul",
+        responses.deviations,
+        graph.columns([s or ones for s in responses.stretches]),
+        output=out["deviations"],
+    )
+    relative = _margins(graph, model, means, responses.medians, out["margins"])
+
+    # One column for each parameter and one for the solver, true where all is well.
+    lower, upper = space.tolerant_bounds()
+    within = graph("And", graph("GreaterOrEqual", raw, lower), graph("LessOrEqual", raw, upper))
+    fine = graph.number(graph.columns([within, *_solver_works(graph, model, design)]))
+    inside = graph("ReduceMin", fine, _COLUMNS)
+    graph("Greater", inside, 0.5, output=DOMAIN_TENSOR)
+    # Whatever is out of the domain sorts before every margin.
+    graph(
+        "ArgMin",
+        graph.columns([relative, graph("Mul", graph("Sub", fine, 0.5), _FAR)]),
+        axis=1,
+        keepdims=0,
+        output=out["governing"],
+    )
+
+    inside = graph("Squeeze", inside, _COLUMNS)
+    probability = graph("Mul", _probability(graph, model.judge_, judged), inside, output=out["probability"])
+    passed = graph("Cast", graph("GreaterOrEqual", probability, model.min_probability), to=TensorProto.INT64)
+    rank = graph("Add", passed, graph("Cast", inside, to=TensorProto.INT64))
+    graph("Gather", [OUT_OF_DOMAIN, UNWORTHY, CRASHWORTHY], rank, output=out["verdict"])
+    _screens(graph, model.judge_, judged)
+
+
+def _probability(graph: Graph, judge: Judge, nodes: _Responses) -> str:
+    logic = judge.logic
+    pick = np.eye(len(judge.criteria))[:, logic.response]
+    gaps = graph.affine(graph.columns(nodes.warped), -pick, judge.thresholds)
+    z = graph("Div", gaps, graph("MatMul", nodes.deviations, pick))
+    below = graph(
+        "Sigmoid", graph("Mul", z, graph("Add", graph("Mul", graph("Mul", z, z), PHI_CUBIC), PHI_LINEAR))
+    )
+    factors = [
+        graph.affine(below, logic.matrix[:, :, k], logic.offset[:, k]) for k in range(len(judge.criteria))
+    ]
+    cases = reduce(partial(graph, "Mul"), factors)
+    return graph("Clip", graph("ReduceSum", cases, _COLUMNS, keepdims=0), 0.0, 1.0)
+
+
+def _margins(graph: Graph, model: FeasibilityModel, means: str, medians: list[str], output: str) -> str:
+    """Writes the margins, and returns them relative to their limits."""
+    criteria, depth = model.criteria, depth_index(model.criteria)
+    if depth is not None:
+        starts = np.array([criterion.start or -np.inf for criterion in criteria])
+        means = graph("Mul", means, graph.number(graph("Greater", medians[depth], starts)))
+    lower, upper = np.array([criterion.bounds for criterion in criteria]).T
+    margins = graph("Min", graph("Sub", means, lower), graph("Sub", upper, means), output=output)
+    return graph("Div", margins, model.margin_scales())
+
+
+def _solver_works(graph: Graph, model: FeasibilityModel, design: str) -> list[str]:
+    failures, tests = model.failures_, []
+    if failures.success is not None:
+        tests.append(
+            graph("GreaterOrEqual", PosteriorNodes(graph, failures.success, design).mean, LEAST_SUCCESS)
+        )
+    if len(failures.designs):
+        key = graph("MatMul", graph("Sub", design, model.space.lower), failures.projection[:, None])
+        gap = graph("ReduceMin", graph("Abs", graph("Sub", key, failures.keys(failures.designs))), _COLUMNS)
+        tests.append(graph("GreaterOrEqual", gap, SAME_DESIGN))
+    return [graph("And", *tests)] if len(tests) > 1 else tests
+
+
+def _screens(graph: Graph, judge: Judge, nodes: _Responses) -> None:
+    """A requirement that always applies is met less often than not once its mean breaks it."""
+    logic = judge.logic
+    for event, k in enumerate(logic.response):
+        criterion = judge.criteria[k]
+        if not criterion.start and logic.threshold[event] in criterion.limits:
+            kind = "LessOrEqual" if logic.threshold[event] == criterion.max else "GreaterOrEqual"
+            graph(kind, nodes.warped[k], judge.thresholds[event], output=f"{SCREEN_PREFIX}{event}")
+
+
+def _outputs(model: FeasibilityModel) -> dict[str, Any]:
+    each = [None, len(model.criteria)]
+    return {
+        "verdict": Int64TensorType([None]),
+        "probability": DoubleTensorType([None]),
+        "governing": Int64TensorType([None]),
+        "margins": DoubleTensorType(each),
+        "means": DoubleTensorType(each),
+        "deviations": DoubleTensorType(each),
+    }
+
+
+register(FeasibilityModel, _convert, _outputs)

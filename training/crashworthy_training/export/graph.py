@@ -1,0 +1,43 @@
+"""A short way to add nodes to the graph that skl2onnx is building."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from onnx import TensorProto, numpy_helper
+
+OPSET, IR_VERSION = 18, 9
+
+
+class Graph:
+    """`graph("Add", x, 1.0)` adds a node and returns its output's name. Other inputs become constants."""
+
+    def __init__(self, scope: Any, container: Any) -> None:
+        self._scope = scope
+        self._container = container
+
+    def __call__(self, kind: str, *inputs: str | ArrayLike, output: str = "", **attributes: Any) -> str:
+        output = output or self._scope.get_unique_variable_name(kind.lower())
+        names = [value if isinstance(value, str) else self._constant(value) for value in inputs]
+        name = self._scope.get_unique_operator_name(kind)
+        self._container.add_node(kind, names, [output], op_version=OPSET, name=name, **attributes)
+        return output
+
+    def affine(self, rows: str, matrix: ArrayLike, offset: str | ArrayLike) -> str:
+        return self("Gemm", rows, matrix, offset)
+
+    def columns(self, tensors: list[str], output: str = "") -> str:
+        return (
+            tensors[0]
+            if len(tensors) == 1 and not output
+            else self("Concat", *tensors, axis=1, output=output)
+        )
+
+    def number(self, truth: str) -> str:
+        return self("Cast", truth, to=TensorProto.DOUBLE)
+
+    def _constant(self, value: ArrayLike) -> str:
+        name = self._scope.get_unique_variable_name("constant")
+        # skl2onnx's own add_initializer copies value by value, which takes seconds for a matrix.
+        self._container.initializers.append(numpy_helper.from_array(np.array(value, order="C"), name))
+        return name

@@ -1,0 +1,54 @@
+"""The proof that an exported graph is the model that was validated."""
+
+import numpy as np
+
+from crashworthy.answers import CRASHWORTHY
+from crashworthy.arrays import Floats
+from crashworthy.classifier import Classifier
+from crashworthy.errors import RefusedError
+from crashworthy_training.feasibility import FeasibilityModel
+from crashworthy_training.surrogates.kriging import thinned
+
+_EACH = 256
+_PROBABILITY_TOLERANCE = 5e-3
+
+
+def probes(model: FeasibilityModel) -> Floats:
+    """Training designs, corners, designs just outside, and designs bisected onto the boundary."""
+    space, rng = model.space, np.random.default_rng(0)
+    runs = model.data_.designs[thinned(len(model.data_), _EACH)]
+    corners = np.where(rng.random((_EACH // 4, len(space))) < 0.5, space.lower, space.upper)
+    outside = corners[:8] + 0.01 * (corners[:8] - (space.lower + space.upper) / 2)
+    pool = np.vstack([runs, space.sample(_EACH, rng)])
+    called = model.predict(pool) == CRASHWORTHY
+    if called.all() or not called.any():
+        return np.vstack([pool, corners, outside])
+    good, bad = (rng.choice(pool[side], _EACH // 4) for side in (called, ~called))
+    for _ in range(10):
+        middle = (good + bad) / 2
+        passes = (model.predict(middle) == CRASHWORTHY)[:, None]
+        good, bad = np.where(passes, middle, good), np.where(passes, bad, middle)
+    return np.vstack([pool, corners, outside, good, bad])
+
+
+def check_parity(model: FeasibilityModel, classifier: Classifier) -> None:
+    """Refuse a graph whose outputs differ from the model's by more than a hundredth of a deviation."""
+    designs = probes(model)
+    verdicts, probabilities, means, deviations = classifier.run(
+        ["verdict", "probability", "means", "deviations"], designs
+    )
+    expected, (own_means, own_deviations) = model.probability(designs), model.responses(designs)
+    clear = np.abs(expected - model.min_probability) > _PROBABILITY_TOLERANCE
+    room = 0.01 * own_deviations + 1e-9 * np.abs(own_means)
+    agreements = {
+        "verdict": (verdicts == model.predict(designs)) | ~clear,
+        "probability": np.abs(probabilities - expected) <= _PROBABILITY_TOLERANCE,
+        "mean": (np.abs(means - own_means) <= room).all(axis=1),
+        "deviation": (np.abs(deviations - own_deviations) <= room).all(axis=1),
+    }
+    for name, agrees in agreements.items():
+        if not agrees.all():
+            design = model.space.as_dict(designs[agrees.argmin()])
+            raise RefusedError(
+                f"the ONNX graph's {name} differs from the model's at {design}; nothing was registered"
+            )

@@ -1,0 +1,147 @@
+"""A fitted surrogate as float64 ONNX nodes."""
+
+from functools import partial, reduce
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from skl2onnx import update_registered_converter
+from skl2onnx.common.data_types import DoubleTensorType
+
+from crashworthy.arrays import Floats
+from crashworthy_training.export.graph import Graph
+from crashworthy_training.surrogates import Kriging, SupportVectors
+from crashworthy_training.surrogates.kernels import MATERN_ORDERS
+from crashworthy_training.surrogates.posterior import Posterior
+from crashworthy_training.surrogates.trends import LEGENDRE
+from crashworthy_training.surrogates.warps import Warp
+
+_PANEL = 96  # the whitener is triangular: multiplying it in panels this wide skips most of its zeros
+
+
+class PosteriorNodes:
+    """`mean` is a (designs, 1) tensor; `variance()` adds the nodes of the much dearer deviation."""
+
+    def __init__(self, graph: Graph, posterior: Posterior, inputs: str) -> None:
+        self._graph = graph
+        self._posterior = posterior
+        scaling = posterior.scaling
+        if scaling.logs.any():
+            logs = graph("Log", inputs if scaling.logs.all() else graph("Max", inputs, 1e-300))
+            inputs = logs if scaling.logs.all() else graph("Where", scaling.logs, logs, inputs)
+        points = graph("Div", graph("Sub", inputs, scaling.centre), scaling.radius)
+        self._r = self._correlations(points)
+        self._trend, self._mixing, self._shift = self._trend_inputs(points)
+        self.mean = graph.affine(
+            self._r, posterior.weights[:, None], self._of_trend(posterior.coefficients[:, None])
+        )
+
+    def variance(self) -> str:
+        """Of a solver run, noise included."""
+        graph, posterior, axis = self._graph, self._posterior, np.array([1])
+        size = len(posterior.whitener)
+
+        def leading(count: int) -> str:
+            return self._r if count == len(posterior.centres) else graph("Slice", self._r, [0], [count], axis)
+
+        edges = np.linspace(0, size, min(max(round(size / _PANEL), 1), 6) + 1).astype(int)
+        panels = [
+            graph("MatMul", leading(end), posterior.whitener[:end, start:end])
+            for start, end in pairwise(edges)
+        ]
+        b = graph.affine(leading(size), posterior.trend_projection, self._of_trend(-posterior.trend_whitener))
+        sums = graph.columns([graph("ReduceSumSquare", part, axis) for part in [*panels, b]])
+        signs = np.array([[-1.0]] * len(panels) + [[1.0]])
+        total = graph.affine(sums, posterior.variance * signs, [posterior.variance + posterior.noise])
+        return graph("Max", total, posterior.floor + posterior.noise)
+
+    def _correlations(self, points: str) -> str:
+        graph, posterior = self._graph, self._posterior
+        # One product gives the squared distances, already times the kernel's constant.
+        matrix = np.vstack(
+            [
+                -2 * posterior.centres.T / posterior.lengths[:, None],
+                np.outer(posterior.lengths**-2.0, np.ones(len(posterior.centres))),
+            ]
+        )
+        factor = MATERN_ORDERS.get(posterior.kernel, -0.5)
+        both = graph.columns([points, graph("Mul", points, points)])
+        s = graph.affine(both, factor * matrix, factor * (posterior.centres**2).sum(axis=1))
+        if posterior.kernel == "gauss":
+            return graph("Exp", s)
+        h = graph("Sqrt", graph("Abs", s))
+        decay = graph("Exp", graph("Neg", h))
+        if posterior.kernel == "matern12":
+            return decay
+        # 1 + h²/3 comes cheaper from a second small product than from two passes over s.
+        square = posterior.kernel == "matern52"
+        rest = (
+            graph.affine(both, 5 / 3 * matrix, 1 + 5 / 3 * (posterior.centres**2).sum(axis=1))
+            if square
+            else 1.0
+        )
+        return graph("Mul", graph("Add", h, rest), decay)
+
+    def _trend_inputs(self, points: str) -> tuple[str, Floats, Floats]:
+        """A tensor t with trend = t @ mixing + shift."""
+        graph, terms, dimension = self._graph, self._posterior.terms, len(self._posterior.lengths)
+        degree = -(-int(terms.max()) // dimension)
+        powers = [points]
+        for _ in range(1, degree):
+            powers.append(graph("Mul", powers[-1], points))
+        count = len(powers)
+        table = np.hstack(
+            [np.zeros((count * dimension, 1)), np.kron(LEGENDRE[:count, 1 : count + 1].T, np.eye(dimension))]
+        )
+        offset = np.append(1.0, LEGENDRE[:count, 0].repeat(dimension))
+        joined = graph.columns(powers)
+        if not terms[:, 1].any():
+            return joined, table[:, terms[:, 0]], offset[terms[:, 0]]
+        factors = [
+            graph.affine(joined, table[:, column], offset[column]) for column in terms.T if column.any()
+        ]
+        return reduce(partial(graph, "Mul"), factors), np.eye(len(terms)), np.zeros(len(terms))
+
+    def _of_trend(self, matrix: Floats) -> str | Floats:
+        if not self._mixing.any():
+            return self._shift @ matrix
+        return self._graph.affine(self._trend, self._mixing @ matrix, self._shift @ matrix)
+
+
+def unwarp(graph: Graph, warp: Warp, mean: str) -> tuple[str, str | None]:
+    """The response in its own unit, and the warp's stretch there unless it is 1."""
+    if warp.kind == "none":
+        return mean, None
+    if warp.kind == "log":
+        size = graph("Exp", mean if warp.scale > 0 else graph("Neg", mean))
+        return size if warp.scale > 0 else graph("Neg", size), size
+    # There is no float64 Sinh.
+    both = graph("Exp", graph("Mul", mean, np.array([1.0, -1.0])))
+    half = warp.scale / 2
+    return graph.affine(both, [[half], [-half]], [warp.centre]), graph("MatMul", both, [[half], [half]])
+
+
+def _convert(scope: Any, operator: Any, container: Any) -> None:
+    graph = Graph(scope, container)
+    nodes = PosteriorNodes(graph, operator.raw_operator.posterior_, operator.inputs[0].full_name)
+    graph("Identity", nodes.mean, output=operator.outputs[0].full_name)
+    graph("Sqrt", nodes.variance(), output=operator.outputs[1].full_name)
+
+
+def register(estimator: type, converter: Any, outputs: Any) -> None:
+    """`outputs(model)` gives the name and type of each output."""
+
+    def parse(scope: Any, model: Any, inputs: Any, custom_parsers: Any = None) -> Any:
+        operator = scope.declare_local_operator(estimator.__name__, model)
+        operator.inputs = inputs
+        for name, kind in outputs(model).items():
+            operator.outputs.append(scope.declare_local_variable(name, kind))
+        return list(operator.outputs)
+
+    update_registered_converter(estimator, estimator.__name__, lambda operator: None, converter, parser=parse)
+
+
+for _estimator in (Kriging, SupportVectors):
+    register(
+        _estimator, _convert, lambda _: {name: DoubleTensorType([None, 1]) for name in ("mean", "deviation")}
+    )

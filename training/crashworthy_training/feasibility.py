@@ -1,0 +1,151 @@
+"""The classifier: surrogates of the responses, and the probability that they all meet their limits."""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+
+from crashworthy.answers import CRASHWORTHY, OUT_OF_DOMAIN, UNWORTHY
+from crashworthy.arrays import Floats, Ints, Mask
+from crashworthy.criteria import Criterion, limit_state
+from crashworthy.space import DesignSpace
+from crashworthy_training.data import RunData
+from crashworthy_training.failures import Failures
+from crashworthy_training.judge import Judge, depth_index, with_depth
+from crashworthy_training.surrogates.dynamic import DynamicSurrogate, Family
+from crashworthy_training.surrogates.kriging import Kriging, compact
+from crashworthy_training.surrogates.likelihood import MIN_NUGGET, Scales
+from crashworthy_training.surrogates.warps import Warp
+
+Method = Literal["responses", "paper"]
+Effort = Literal["choose", "tune", "update"]
+"""How much of a model is fitted anew: all its choices, its scales, or only its weights."""
+
+
+class FeasibilityModel(BaseEstimator):
+    """Fitted to designs and their (runs, criteria) responses, NaN throughout for a failed run.
+
+    With `method="paper"` one PC-Kriging model of the smallest margin decides, and the responses'
+    surrogates only supply the margins.
+    """
+
+    def __init__(
+        self,
+        space: DesignSpace,
+        criteria: Sequence[Criterion],
+        method: Method = "responses",
+        family: Family = "kriging",
+        min_probability: float = 0.5,
+    ) -> None:
+        self.space = space
+        self.criteria = criteria
+        self.method = method
+        self.family = family
+        self.min_probability = min_probability
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """The complete model, which depends on the runs alone."""
+        data = RunData(self.criteria, np.asarray(X, dtype=float), np.asarray(y, dtype=float))
+        self._learn(data, "choose")
+        self.judge_ = replace(self.judge_, posteriors=[compact(p) for p in self.judge_.posteriors])
+        self.responses_ = self.judge_
+        if self.method == "paper":
+            judge = self._fit_responses(data, "choose")
+            self.responses_ = replace(judge, posteriors=[compact(p) for p in judge.posteriors])
+        return self
+
+    def refreshed(self, data: RunData, effort: Effort) -> Self:
+        """A model of more runs that is good for picking the next one."""
+        return copy(self)._learn(data, effort)
+
+    def predict(self, X: ArrayLike) -> Ints:
+        """Verdict codes."""
+        designs = np.asarray(X, dtype=float)
+        verdicts = np.where(self.probability(designs) >= self.min_probability, CRASHWORTHY, UNWORTHY)
+        return np.where(self.in_domain(designs), verdicts, OUT_OF_DOMAIN)
+
+    def in_domain(self, designs: Floats) -> Mask:
+        return self.space.contains(designs) & ~self.failures_.excludes(self._clipped(designs))
+
+    def probability(self, designs: Floats) -> Floats:
+        """The chance that a solver run meets every requirement; 0 out of the domain."""
+        means, variances = self.judge_.moments(self._clipped(designs))
+        return self.judge_.probability(means, variances + self.judge_.noise) * self.in_domain(designs)
+
+    def responses(self, designs: Floats) -> tuple[Floats, Floats]:
+        """(designs, criteria) medians and deviations, in the responses' own units."""
+        means, variances = self.responses_.moments(self._clipped(designs))
+        deviations = np.sqrt(variances + self.responses_.noise)
+        for k, warp in enumerate(self.responses_.warps):
+            deviations[:, k] *= warp.stretch(means[:, k])
+            means[:, k] = warp.inverse(means[:, k])
+        return means, deviations
+
+    def margin_scales(self) -> Floats:
+        """What makes margins comparable: each limit's size, or the response's where the limit is 0."""
+        sizes = np.nan_to_num(np.abs(self.data_.responses[~self.data_.failed])).mean(axis=0)
+        return np.array(
+            [max(map(abs, c.limits)) or size or 1.0 for c, size in zip(self.criteria, sizes, strict=True)]
+        )
+
+    def left_out_probability(self) -> Floats:
+        """For each run that succeeded, the probability from a model that has not seen it."""
+        data = self.data_
+        if self.method == "paper":
+            return self.judge_.probability(
+                self.margin_.loo_mean_[:, None], self.margin_.loo_std_[:, None] ** 2
+            )
+        means, variances = self.judge_.moments(data.designs)
+        variances += self.judge_.noise
+        for k, surrogate in enumerate(self.surrogates_):
+            means[data.known(k), k], variances[data.known(k), k] = surrogate.loo_mean_, surrogate.loo_std_**2
+        return self.judge_.probability(means, variances)[~data.failed]
+
+    def _clipped(self, designs: Floats) -> Floats:
+        return np.clip(designs, self.space.lower, self.space.upper)
+
+    def _learn(self, data: RunData, effort: Effort) -> Self:
+        if effort != "update" or data.failed[len(self.data_) :].any():
+            self.failures_ = Failures.of(self.space, data)
+        self.data_ = data
+        if self.method == "paper":
+            self.margin_ = self._margin(data, effort)
+            self.judge_ = Judge.of([Criterion("g", min=0.0)], [self.margin_.posterior_], [Warp()])
+        else:
+            self.judge_ = self._fit_responses(data, effort)
+        return self
+
+    def _fit_responses(self, data: RunData, effort: Effort) -> Judge:
+        fitted: list[DynamicSurrogate] = []
+        depth = None
+        for k, criterion in reversed(list(enumerate(self.criteria))):
+            known = data.known(k)
+            runs = with_depth(criterion, data.designs, depth)[known], data.responses[known, k]
+            if effort == "choose":
+                lower = with_depth(criterion, self.space.lower[None], np.array([-np.inf]))[0]
+                upper = with_depth(criterion, self.space.upper[None], np.array([np.inf]))[0]
+                surrogate = DynamicSurrogate((lower, upper), criterion.limits, self.family).fit(*runs)
+            else:
+                surrogate = self.surrogates_[k]
+                surrogate = surrogate.retuned(*runs) if effort == "tune" else surrogate.updated(*runs)
+            fitted.insert(0, surrogate)
+            if k == depth_index(self.criteria):
+                # The predicted depth, not the run's own: that one would give away the run's scatter.
+                depth = surrogate.mean(data.designs)
+        self.surrogates_ = fitted
+        return Judge.of(self.criteria, [s.posterior_ for s in fitted], [s.warp_ for s in fitted])
+
+    def _margin(self, data: RunData, effort: Effort) -> Kriging:
+        """PC-Kriging of g with UQLab's defaults, which Ascia et al. used."""
+        designs, g = data.designs[~data.failed], limit_state(self.criteria, data.responses[~data.failed])
+        if effort == "update":
+            return self.margin_.updated(designs, g)
+        start: Scales | None = self.margin_.scales_ if effort == "tune" else None
+        bounds = (self.space.lower, self.space.upper)
+        return Kriging(bounds, "matern52", "lars", nugget=(MIN_NUGGET, MIN_NUGGET), start=start).fit(
+            designs, g
+        )

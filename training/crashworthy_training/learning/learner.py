@@ -1,0 +1,206 @@
+"""Ask for designs, tell their responses, and get a classifier."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import ThreadpoolController
+
+from crashworthy.arrays import Floats
+from crashworthy.criteria import Criterion
+from crashworthy.errors import RefusedError
+from crashworthy.space import DesignSpace
+from crashworthy.study.training import DEFAULT_BUDGET, Training
+from crashworthy_training.data import RunData
+from crashworthy_training.feasibility import Effort, FeasibilityModel
+from crashworthy_training.learning.choices import Choices
+from crashworthy_training.learning.picking import by_deviation_number, by_lookahead
+from crashworthy_training.learning.stopping import Reason, Stop, explain, is_settled
+from crashworthy_training.learning.survey import Survey, survey
+
+_GROWTH: dict[Effort, float] = {"choose": 1.5, "tune": 1.12, "update": 1.003}
+"""By how much the runs must have grown since the last fit of each depth."""
+_SCREEN, _FINAL_SCREEN = 4096, 32768
+_LEAST_SUCCESSES = 2
+_HOPELESS_RUNS = 12
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One point of the learning curve."""
+
+    runs: int
+    error: float
+    feasible_share: float
+
+
+@cache
+def one_thread() -> ThreadpoolController:
+    """Threads slow matrices of this size down, take cores from the solver, and change the rounding."""
+    return ThreadpoolController()
+
+
+class Learner:
+    """The loop, for any way of running a solver.
+
+        while not learner.stop:
+            designs = learner.ask()
+            learner.tell(designs, solve(designs))
+
+    Responses have a column for each criterion: NaN in a section never reached, and throughout a failed run.
+    Several designs may be out at once. Runs made earlier can be told first. With `rows`, only they are asked.
+    """
+
+    def __init__(
+        self,
+        space: DesignSpace,
+        criteria: Sequence[Criterion],
+        settings: Training | None = None,
+        rows: Floats | None = None,
+    ) -> None:
+        self.space = space
+        self.settings = settings = settings or Training()
+        self.budget = (settings.budget or DEFAULT_BUDGET + settings.holdout) - settings.holdout
+        self.data = RunData(criteria, np.empty((0, len(space))), np.empty((0, len(criteria))))
+        self.curve: list[Progress] = []
+        self._blank = FeasibilityModel(
+            space, criteria, settings.method, settings.surrogate, settings.min_probability
+        )
+        self._choices = Choices(space, rows)
+        # A small budget must leave runs to learn with.
+        self._initial = min(settings.initial, max(4, self.budget * 2 // 3))
+        self._start = space.latin_hypercube(self._initial, self._rng(0), even=settings.method == "responses")
+        self._pending: list[Floats] = []
+        self._model: FeasibilityModel | None = None
+        self._survey: Survey | None = None
+        self._fitted_at: dict[Effort, int] = dict.fromkeys(_GROWTH, 0)
+        self._surveyed_at = 0
+        self._final: tuple[FeasibilityModel, Survey] | None = None
+        self._next_test = 0
+
+    def ask(self, count: int = 1) -> Floats:
+        """Up to `count` designs; fewer if the budget, the rows or the results in hand allow no more."""
+        designs: list[Floats] = []
+        with one_thread().limit(limits=1):
+            while len(designs) < count and self._choices.taken < self.budget and self._is_worth_asking():
+                design = self._pick()
+                if design is None:
+                    break
+                self.expect(design)
+                designs.append(design)
+        return np.array(designs).reshape(-1, len(self.space))
+
+    def expect(self, design: Floats) -> None:
+        """Count a design as under way, though it was not asked for here."""
+        self._choices.take(design)
+        self._pending.append(design)
+
+    def tell(self, designs: ArrayLike, responses: ArrayLike, made: ArrayLike | None = None) -> None:
+        """Take in results. `made` are the designs as the solver got them, if it rounded them."""
+        asked = np.asarray(designs, dtype=float).reshape(-1, len(self.space))
+        run = asked if made is None else np.asarray(made, dtype=float).reshape(asked.shape)
+        self.data = self.data.extended(run, np.asarray(responses, dtype=float).reshape(len(asked), -1))
+        for design in asked:
+            waiting = [k for k, other in enumerate(self._pending) if np.array_equal(design, other)]
+            if waiting:
+                del self._pending[waiting[0]]
+            else:
+                self._choices.take(design)
+        self._final = None
+
+    @property
+    def stop(self) -> Stop | None:
+        """Why nothing more should be asked; None while the loop should go on."""
+        spent = len(self.data) >= self.budget
+        exhausted = self._choices.exhausted and not self._pending
+        if self._successes < _LEAST_SUCCESSES:
+            hopeless = not self._successes and len(self.data) >= _HOPELESS_RUNS
+            if hopeless or spent or exhausted:
+                return Stop(
+                    "all_failed", f"{len(self.data) - self._successes} of {len(self.data)} runs failed"
+                )
+            return None
+        reason: Reason | None = "exhausted" if exhausted else "budget" if spent else None
+        if reason is None and self._has_converged():
+            reason = "converged"
+        return explain(reason, self.data, self.survey) if reason else None
+
+    @property
+    def model(self) -> FeasibilityModel:
+        """The classifier of the runs told so far, fitted from scratch."""
+        return self._finished()[0]
+
+    @property
+    def survey(self) -> Survey:
+        """That classifier's estimate of its own error."""
+        return self._finished()[1]
+
+    @property
+    def _successes(self) -> int:
+        return int((~self.data.failed).sum())
+
+    def _rng(self, *keys: int) -> np.random.Generator:
+        return np.random.default_rng([self.settings.seed, *keys])
+
+    def _is_worth_asking(self) -> bool:
+        """False once so many runs are out or failed, with none back in good order, that it is better to wait."""
+        return bool(self._successes) or not self._pending or len(self.data) < _HOPELESS_RUNS
+
+    def _pick(self) -> Floats | None:
+        taken, rng = self._choices.taken, self._rng(1, self._choices.taken)
+        if taken < self._initial and len(start := self._choices.near(self._start[taken][None], 1)):
+            return start[0]
+        if taken < self._initial or self._successes < min(self._initial // 2 + 2, 2 * len(self.space) + 2):
+            return self._choices.farthest(lambda designs: np.ones(len(designs)), rng)
+        model, seen = self._working()
+        pending = np.vstack([self.data.designs[len(model.data_) :], *self._pending])
+        if self.settings.method == "paper":
+            design = by_deviation_number(model, self._choices, pending, rng)
+        else:
+            design = by_lookahead(model, seen, self._choices, pending, rng)
+        if design is None:
+            return self._choices.farthest(lambda d: model.failures_.chance_of_success(d) ** 4, rng)
+        return design
+
+    def _working(self) -> tuple[FeasibilityModel, Survey]:
+        """The model that picks runs, refitted as deeply as the growth of the data calls for."""
+        runs = len(self.data)
+        due = [effort for effort, growth in _GROWTH.items() if runs >= growth * self._fitted_at[effort]]
+        if due or self._model is None:
+            self._model = (self._model or self._blank).refreshed(self.data, due[0])
+            self._fitted_at |= dict.fromkeys(list(_GROWTH)[list(_GROWTH).index(due[0]) :], runs)
+        if self._survey is None or runs >= 1.04 * self._surveyed_at:
+            self._survey, self._surveyed_at = survey(self._model, _SCREEN, self._rng(2, runs)), runs
+            self._record(self._survey)
+        return self._model, self._survey
+
+    def _has_converged(self) -> bool:
+        runs, tolerance = len(self.data), self.settings.tolerance
+        # A model of the start alone can be sure and wrong; it must first have been put to the test.
+        if self.settings.stop != "converged" or runs < self._initial + 10 + 3 * len(self.space):
+            return False
+        if self._final is None and self._model is not None:
+            with one_thread().limit(limits=1):
+                if runs < self._next_test or not is_settled(self.data, self._working()[1], tolerance):
+                    return False
+        # The last word is the finished model's, so that a resumed training comes to the same decision.
+        self._next_test = int(1.1 * runs)
+        return is_settled(self.data, self.survey, tolerance)
+
+    def _finished(self) -> tuple[FeasibilityModel, Survey]:
+        if self._successes < _LEAST_SUCCESSES:
+            raise RefusedError(f"a model needs at least {_LEAST_SUCCESSES} runs that succeeded")
+        if self._final is None:
+            with one_thread().limit(limits=1):
+                model = FeasibilityModel(**self._blank.get_params()).fit(
+                    self.data.designs, self.data.responses
+                )
+                self._final = model, survey(model, _FINAL_SCREEN, self._rng(3))
+            self._record(self._final[1])
+        return self._final
+
+    def _record(self, seen: Survey) -> None:
+        earlier = [point for point in self.curve if point.runs < len(self.data)]
+        self.curve = [*earlier, Progress(len(self.data), seen.error, seen.feasible_share)]

@@ -1,0 +1,47 @@
+"""When a training ends, and why."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from crashworthy_training.data import RunData
+from crashworthy_training.learning.survey import Survey
+
+Reason = Literal["converged", "budget", "exhausted", "one_class", "all_failed"]
+
+_UNSEEN_SHARE = 1e-6
+
+
+@dataclass(frozen=True)
+class Stop:
+    reason: Reason
+    explanation: str
+
+
+def is_settled(data: RunData, seen: Survey, tolerance: float) -> bool:
+    """Whether more runs would change little: the doubt is small beside the rarer class, or there is none."""
+    if not data.has_both_classes:
+        return seen.reducible_error < _UNSEEN_SHARE and min(seen.feasible_share, seen.error) < _UNSEEN_SHARE
+    rarer = min(seen.feasible_share, 1 - seen.feasible_share)
+    return seen.reducible_error <= tolerance * rarer
+
+
+def explain(reason: Reason, data: RunData, seen: Survey) -> Stop:
+    """The stop in words. With one class seen, that is the reason whatever else ended the training."""
+    runs = f"{len(data)} runs"
+    if not data.has_both_classes:
+        which = "every run met" if data.feasible.any() else "no run met"
+        return Stop(
+            "one_class",
+            f"Only one class was seen: in {runs}, {which} the requirements, so no boundary was learned. "
+            "Check the limits, their units and the parameters' ranges.",
+        )
+    doubt = (
+        f"more runs could correct the verdict in about {seen.reducible_error:.2%} of the design space, "
+        f"of which {seen.feasible_share:.1%} is feasible"
+    )
+    opening = {
+        "converged": f"Converged after {runs}",
+        "budget": f"The budget of {runs} is spent",
+        "exhausted": f"All designs on offer are used ({runs})",
+    }
+    return Stop(reason, f"{opening[reason]}: {doubt}.")

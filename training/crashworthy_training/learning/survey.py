@@ -1,0 +1,74 @@
+"""A model's own view of the design space: how much is feasible, and where it is in doubt."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import qmc
+
+from crashworthy.arrays import Floats
+from crashworthy_training.feasibility import FeasibilityModel
+
+PARTICLES = 400
+_MOVES = 4
+_CAUTION = 2.0  # particles follow the doubt of a model this much less sure, which keeps them spread out
+_LEAST_DOUBTFUL_POINTS = 15
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Shares of the design space, and weighted designs over which the doubt can be integrated."""
+
+    feasible_share: float
+    error: float
+    """Expected to be misclassified, judged against a solver run."""
+    reducible_error: float
+    """The part of it that is not the solver's scatter."""
+    particles: Floats
+    weights: Floats
+
+
+def survey(model: FeasibilityModel, size: int, rng: np.random.Generator) -> Survey:
+    """Screen `size` designs, then walk copies of the doubtful ones along the boundary."""
+    space, judge = model.space, model.judge_
+
+    def look(points: Floats) -> tuple[Floats, Floats, Floats]:
+        designs = space.from_unit(points)
+        return *judge.moments(designs), model.failures_.chance_of_success(designs)
+
+    def doubt(means: Floats, variances: Floats, success: Floats) -> Floats:
+        p = judge.probability(means, caution**2 * variances) * success
+        return p * (1 - p) + 1e-300
+
+    points = qmc.Sobol(len(space), rng=rng).random_base2(round(np.log2(size)))
+    seen = look(points)
+    inside = ~model.failures_.excludes(space.from_unit(points))
+    p = judge.probability(seen[0], seen[1] + judge.noise) * inside
+    # A band thinner than the screen's mesh is found through a wider one around it.
+    caution = _CAUTION
+    while doubt(*seen).sum() < _LEAST_DOUBTFUL_POINTS / 4 and caution < 1e12:
+        caution *= 2
+    density = doubt(*seen)
+    mass = density.mean()
+    drawn = np.searchsorted(
+        density.cumsum() / density.sum(), (np.arange(PARTICLES) + rng.random()) / PARTICLES
+    )
+    drawn = drawn.clip(max=len(points) - 1)
+    points, density = points[drawn], density[drawn]
+    for _ in range(_MOVES):
+        steps = 10 ** rng.uniform(-2.5, -0.7, (PARTICLES, 1)) * rng.standard_normal(points.shape)
+        proposal = 1 - np.abs(1 - np.abs(points + steps) % 2)
+        proposed = doubt(*look(proposal))
+        accept = rng.random(PARTICLES) * density < proposed
+        points[accept], density[accept] = proposal[accept], proposed[accept]
+    particles, weights = space.from_unit(points), mass / density / PARTICLES
+    means, variances, _ = look(points)
+    latent = judge.probability(means, variances) * ~model.failures_.excludes(particles)
+    reducible = float(weights @ np.minimum(latent, 1 - latent))
+    called = p >= model.min_probability
+    return Survey(
+        float(p.mean()),
+        max(float(np.where(called, 1 - p, p).mean()), reducible),
+        reducible,
+        particles,
+        weights,
+    )

@@ -1,0 +1,179 @@
+"""A surrogate that chooses its own kernel, trend and transforms (dynamic Kriging), and calibrates itself."""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import log_ndtr
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from crashworthy.arrays import Floats
+from crashworthy_training.surrogates.kriging import Kriging, thinned
+from crashworthy_training.surrogates.likelihood import Scales
+from crashworthy_training.surrogates.posterior import Posterior, Scaling
+from crashworthy_training.surrogates.svr import SupportVectors
+from crashworthy_training.surrogates.warps import Warp, candidate_warps
+
+Family = Literal["kriging", "svr"]
+
+_FEWEST_RUNS = 4
+_CHOOSING_RUNS = 250
+_PRIOR_RUNS = 4  # the weight of "the deviation is right as it is" against the runs' evidence
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    warp: Warp
+    model: Kriging
+    score: float
+
+
+class DynamicSurrogate(RegressorMixin, BaseEstimator):
+    """Tries one change at a time and keeps those that raise the leave-one-out density of the runs.
+
+    Runs near the `limits` weigh most, in that choice and in the scaling of the deviation. `posterior_`,
+    `loo_mean_` and `loo_std_` are of the response warped by `warp_`; `predict` is in its own unit.
+    """
+
+    def __init__(
+        self,
+        bounds: tuple[Floats, Floats] | None = None,
+        limits: Sequence[float] = (),
+        family: Family = "kriging",
+    ) -> None:
+        self.bounds = bounds
+        self.limits = limits
+        self.family = family
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        least = 0 if self.bounds else 1
+        designs, values = validate_data(self, X, y, y_numeric=True, dtype=float, ensure_min_samples=least)
+        values = values.astype(float)
+        if len(values) < _FEWEST_RUNS:
+            return self._guess(designs, values)
+        some = thinned(len(values), _CHOOSING_RUNS)
+        warps = [w for w in candidate_warps(values[some], self.limits) if w.accepts(values)]
+        bounds = self.bounds or (designs.min(axis=0), designs.max(axis=0))
+        best = self._choose(bounds, warps, designs[some], values[some])
+        self.warp_ = best.warp
+        self.model_: Kriging | None = best.model
+        if len(some) < len(values) or self.family == "svr":
+            return self.retuned(designs, values, into=self)
+        return self._calibrate(best.model, values)
+
+    def retuned(self, designs: Floats, values: Floats, into: Self | None = None) -> Self:
+        """A model of these runs with the same choices, and scales searched from the present ones."""
+        if self.model_ is None or not self.warp_.accepts(values):
+            return copy(self).fit(designs, values)
+        kind = SupportVectors if self.family == "svr" else Kriging
+        model = kind(**self.model_.get_params() | {"start": _restart(self.model_.scales_)})
+        return (into or copy(self))._calibrate(model.fit(designs, self.warp_(values)), values)
+
+    def updated(self, designs: Floats, values: Floats) -> Self:
+        """A model of these runs with the same choices and scales: the cheap step between two fits."""
+        if self.model_ is None or not self.warp_.accepts(values):
+            return copy(self).fit(designs, values)
+        if len(values) == len(self.loo_mean_):
+            return self
+        return copy(self)._calibrate(self.model_.updated(designs, self.warp_(values)), values)
+
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
+        """The median response and, on request, the deviation of a solver run about it."""
+        check_is_fitted(self)
+        designs = validate_data(self, X, reset=False, dtype=float)
+        if not return_std:
+            return self.mean(designs)
+        mean, variance = self.posterior_.moments(designs)
+        return self.warp_.inverse(mean), self.warp_.stretch(mean) * np.sqrt(variance + self.posterior_.noise)
+
+    def mean(self, designs: Floats) -> Floats:
+        """`predict` without its checks, for inner loops."""
+        return self.warp_.inverse(self.posterior_.mean(designs))
+
+    def __str__(self) -> str:
+        if self.model_ is None:
+            return "too few runs to fit"
+        parts = [self.family, f"{self.model_.kernel} kernel", f"{self.model_.trend} trend"]
+        parts += ["log inputs"] * self.model_.log_inputs
+        return ", ".join(parts + [f"{self.warp_.kind} response"] * (self.warp_.kind != "none"))
+
+    def _choose(
+        self, bounds: tuple[Floats, Floats], warps: list[Warp], designs: Floats, values: Floats
+    ) -> _Candidate:
+        weights = self._nearness(values)
+
+        def tried(warp: Warp, **settings: Any) -> _Candidate:
+            warped = warp(values)
+            model = Kriging(**settings).fit(designs, warped)
+            z = (warped - model.loo_mean_) / model.loo_std_
+            # Student's t rather than a normal density, so that one wild run does not decide.
+            density = -3 * np.log1p(z**2 / 5) - np.log(model.loo_std_ * warp.stretch(warped))
+            # A model that is sharp near the limit must still put the far runs on their right side of it.
+            sides = [np.sign(warped - t) * (model.loo_mean_ - t) / model.loo_std_ for t in warp(self.limits)]
+            right_side = sum(np.maximum(log_ndtr(side), -8.0).sum() for side in sides)
+            # Terms picked on these very runs flatter their leave-one-out errors.
+            picked = len(model.terms_) if model.trend == "sparse" else 0
+            return _Candidate(
+                warp, model, float(weights @ density) / weights.mean() + 3 * right_side - 2 * picked
+            )
+
+        best = tried(Warp(), bounds=bounds)
+        changes: list[tuple[Warp | None, dict[str, Any]]] = [
+            (warp, {}) for warp in warps if warp.kind == "log"
+        ]
+        if ((bounds[0] > 0) & (bounds[1] > 1.5 * bounds[0])).any():
+            changes.append((None, {"log_inputs": True}))
+        changes += [(None, {"trend": "linear"}), (None, {"trend": "sparse"})]
+        changes += [(None, {"kernel": kernel}) for kernel in ("gauss", "matern32")]
+        changes += [(warp, {}) for warp in warps if warp.kind != "log"]
+        if best.model.posterior_.variance > best.model.posterior_.floor:
+            for warp, change in changes:
+                settings = best.model.get_params() | change | {"start": _restart(best.model.scales_)}
+                candidate = tried(warp or best.warp, **settings)
+                if candidate.score > best.score + 1:
+                    best = candidate
+            # A response that is exactly a polynomial is so only before any transform.
+            if best.warp.kind != "none" or best.model.log_inputs:
+                start = _restart(best.model.scales_)
+                best = max(
+                    best, tried(Warp(), bounds=bounds, trend="sparse", start=start), key=lambda c: c.score
+                )
+        return best
+
+    def _nearness(self, values: Floats) -> Floats:
+        """Weights that fall to a half at the median distance from a limit."""
+        if not len(self.limits):
+            return np.ones(len(values))
+        distance = np.abs(values[:, None] - np.array(self.limits)).min(axis=1)
+        return 1 / (1 + (distance / (np.median(distance) or 1.0)) ** 2)
+
+    def _calibrate(self, model: Kriging, values: Floats) -> Self:
+        z = (self.warp_(values) - model.loo_mean_) / model.loo_std_
+        weights = self._nearness(self.warp_.inverse(model.loo_mean_))
+        factor = (weights @ z**2 + _PRIOR_RUNS) / (weights.sum() + _PRIOR_RUNS)
+        # The scales and terms were fitted to the same runs, which the leave-one-out errors do not feel.
+        factor *= 1 + 2 * (len(model.scales_.lengths) + len(model.terms_)) / len(values)
+        self.model_ = model
+        self.posterior_ = replace(model.posterior_, variance=factor * model.posterior_.variance)
+        self.loo_mean_, self.loo_std_ = model.loo_mean_, np.sqrt(factor) * model.loo_std_
+        return self
+
+    def _guess(self, designs: Floats, values: Floats) -> Self:
+        known = np.append(values, self.limits)
+        # With no run, a guess on the limit's safe side would be no grounds; on the limit it is a coin toss.
+        mean = float(values.mean() if len(values) else known.max(initial=0.0))
+        deviation = float(np.abs(known).max(initial=0.0)) / 2 or 1.0
+        lower, upper = self.bounds or (designs.min(axis=0), designs.max(axis=0))
+        self.warp_, self.model_ = Warp(), None
+        self.posterior_ = Posterior.flat(Scaling.of(lower, upper), mean, deviation)
+        self.loo_mean_, self.loo_std_ = np.full(len(values), mean), np.full(len(values), deviation)
+        return self
+
+
+def _restart(scales: Scales) -> Scales:
+    # The likelihood is flat in a tiny nugget, so a search that starts there could never find noise.
+    return Scales(scales.lengths, max(scales.nugget, 1e-7))

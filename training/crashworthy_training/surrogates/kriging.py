@@ -1,0 +1,139 @@
+"""Universal Kriging as a scikit-learn regressor."""
+
+from copy import copy
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg.lapack import dpstrf
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from crashworthy.arrays import Floats, Ints
+from crashworthy_training.surrogates.kernels import Kernel, correlation, squared_distances
+from crashworthy_training.surrogates.likelihood import MAX_NUGGET, MIN_NUGGET, Scales, System, most_likely
+from crashworthy_training.surrogates.posterior import Posterior, Scaling
+from crashworthy_training.surrogates.trends import Trend, basis, choose_terms
+
+TUNING_RUNS = 500
+"""Length scales are searched on at most this many runs; the model then takes in all."""
+DEVIATION_RUNS = 1000
+"""A compact model's deviation rests on at most this many runs, because its size grows with their square."""
+
+
+class Kriging(RegressorMixin, BaseEstimator):
+    """A polynomial trend plus an anisotropic Gaussian process, fitted by restricted likelihood.
+
+    `bounds` are the parameters' (lower, upper), by default the data's. `nugget` is the range in which
+    the noise's share of the variance is fitted. `start` begins the search at an earlier fit's `scales_`.
+    `loo_mean_` and `loo_std_` predict each run from the others.
+    """
+
+    def __init__(
+        self,
+        bounds: tuple[Floats, Floats] | None = None,
+        kernel: Kernel = "matern52",
+        trend: Trend = "constant",
+        log_inputs: bool = False,
+        nugget: tuple[float, float] = (MIN_NUGGET, MAX_NUGGET),
+        min_length: float = 0.03,
+        start: Scales | None = None,
+    ) -> None:
+        self.bounds = bounds
+        self.kernel = kernel
+        self.trend = trend
+        self.log_inputs = log_inputs
+        self.nugget = nugget
+        self.min_length = min_length
+        self.start = start
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        designs, values = validate_data(self, X, y, y_numeric=True, dtype=float, ensure_min_samples=2)
+        lower, upper = self.bounds or (designs.min(axis=0), designs.max(axis=0))
+        self.scaling_ = Scaling.of(np.asarray(lower), np.asarray(upper), log=self.log_inputs)
+        points, values, rows = self._distinct(designs, values.astype(float))
+        some = thinned(len(values), TUNING_RUNS)
+        self.terms_ = choose_terms(self.trend, points[some], values[some])
+        self.scales_ = self._tune(points[some], values[some])
+        return self._condition(points, values, rows)
+
+    def updated(self, designs: Floats, values: Floats) -> Self:
+        """A model of these runs, the old ones among them, with the same trend terms and scales."""
+        return copy(self)._condition(*self._distinct(designs, values))
+
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
+        """The mean and, on request, the deviation of a solver run about it, noise included."""
+        check_is_fitted(self)
+        designs = validate_data(self, X, reset=False, dtype=float)
+        if not return_std:
+            return self.posterior_.mean(designs)
+        mean, variance = self.posterior_.moments(designs)
+        return mean, np.sqrt(variance + self.posterior_.noise)
+
+    def _distinct(self, designs: Floats, values: Floats) -> tuple[Floats, Floats, Ints]:
+        """Runs without their repeats, which would pass for proof of no noise; and each run's row in them."""
+        points = self.scaling_(designs)
+        keys = np.round(np.column_stack([points, (values - values[0]) / _spread(values)]), 7) + 0.0
+        _, first, rows = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        order = np.argsort(first)
+        return points[first[order]], values[first[order]], np.argsort(order)[rows]
+
+    def _tune(self, points: Floats, values: Floats) -> Scales:
+        wide = np.full(points.shape[1], np.sqrt(points.shape[1]))
+        trend = basis(points, self.terms_)
+        standard = (values - values.mean()) / _spread(values)
+        if np.abs(standard - trend @ np.linalg.lstsq(trend, standard)[0]).max() < 1e-9:
+            return Scales(wide, self.nugget[0])
+        # The likelihood often has one optimum that interpolates and one that smooths.
+        starts = [self.start] if self.start else [Scales(wide, 1e-5), Scales(wide, 0.03)]
+        return most_likely(self.kernel, points, trend, standard, starts, self.min_length, self.nugget)
+
+    def _condition(self, points: Floats, values: Floats, rows: Ints) -> Self:
+        centres = points / self.scales_.lengths
+        level, spread = values.mean(), _spread(values)
+        system = System(
+            correlation(self.kernel, squared_distances(centres, centres)),
+            self.scales_.nugget,
+            basis(points, self.terms_),
+            (values - level) / spread,
+        )
+        coefficients = spread * system.coefficients
+        coefficients[0] += level
+        self.posterior_ = Posterior(
+            self.scaling_, self.kernel, self.scales_.lengths, self.terms_, centres, coefficients,
+            spread * system.weights, system.inverse_factor.T, system.trend_projection, system.trend_whitener,
+            spread**2 * system.variance, system.nugget, (1e-7 * spread) ** 2,
+        )  # fmt: skip
+        precision = system.precision_diagonal()
+        self.loo_mean_ = (values - spread * system.weights / precision)[rows]
+        self.loo_std_ = np.sqrt(self.posterior_.variance / precision + self.posterior_.floor)[rows]
+        return self
+
+
+def compact(posterior: Posterior) -> Posterior:
+    """The same mean, with a deviation that rests on the most informative runs and so errs on the high side."""
+    if len(posterior.whitener) <= DEVIATION_RUNS:
+        return posterior
+    correlations = correlation(posterior.kernel, squared_distances(posterior.centres, posterior.centres))
+    order = dpstrf(correlations + posterior.nugget * np.eye(len(correlations)), lower=True)[1] - 1
+    kept = order[:DEVIATION_RUNS]
+    trend = basis(posterior.centres[kept] * posterior.lengths, posterior.terms)
+    system = System(correlations[np.ix_(kept, kept)], posterior.nugget, trend, np.zeros(len(kept)))
+    return replace(
+        posterior,
+        centres=posterior.centres[order],
+        weights=posterior.weights[order],
+        whitener=system.inverse_factor.T,
+        trend_projection=system.trend_projection,
+        trend_whitener=system.trend_whitener,
+    )
+
+
+def thinned(count: int, most: int) -> Ints:
+    """At most `most` of `count` rows, in their order, and always the same ones."""
+    return np.sort(np.random.default_rng(0).permutation(count)[:most])
+
+
+def _spread(values: Floats) -> float:
+    return float(max(values.std(), 1e-6 * np.abs(values).max())) or 1.0
