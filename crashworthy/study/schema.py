@@ -58,6 +58,8 @@ Name = Annotated[Text, AfterValidator(_plain_name)]
 Label = Annotated[Text, AfterValidator(_label)]
 """The name of a parameter or response."""
 
+one_or_many = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+
 B = TypeVar("B", bound=BaseModel)
 
 

@@ -1,20 +1,29 @@
 """The `solver` block of a study, one class for each kind."""
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, JsonValue, field_validator
+from pydantic import Field, JsonValue, field_validator, model_validator
 
-from crashworthy.study.schema import Block, Label, Name, Number, Text
+from crashworthy.errors import suggest
+from crashworthy.study.outputs import EnergyBalance, Impact, Outputs
+from crashworthy.study.schema import Block, Count, Label, Name, Number, Text, one_or_many
 
 
-class PythonSpec(Block):
+class ProcessSpec(Block):
+    """What all solvers share that take time and can fail."""
+
+    timeout: Number | None = Field(None, gt=0, description="Seconds for one attempt.")
+    retries: Count = Field(0, ge=0, le=10, description="Further attempts after a failure.")
+    parallel: Count | None = Field(None, ge=1, description="The most runs at a time, such as licences.")
+
+
+class PythonSpec(ProcessSpec):
     kind: Literal["python"]
     function: str = Field(description="file.py:function or package.module:function")
     vectorized: bool = False
     options: dict[str, JsonValue] = Field(default_factory=dict, description="Further keyword arguments.")
     files: tuple[Text, ...] = Field((), description="Data files whose change makes old results void.")
-    timeout: Number | None = Field(None, gt=0, description="Seconds for one run.")
 
     @field_validator("function")
     @classmethod
@@ -36,6 +45,53 @@ class TableSpec(Block):
     sheet: Text | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    outputs: Outputs = Field(default_factory=dict, description="Curve files; {row} or {column} in the name.")
+    time_unit: Literal["s", "ms"] = "s"
+
+
+class CommandSpec(ProcessSpec):
+    kind: Literal["command"]
+    run: tuple[Annotated[tuple[Text, ...], Field(min_length=1)], ...] = Field(
+        min_length=1, max_length=50, description="An argument list, or a list of them."
+    )
+    files: Annotated[tuple[Text, ...], one_or_many] = Field(
+        (), description="Decks, scripts, folders or patterns."
+    )
+    outputs: Outputs = Field(default_factory=dict, description="With none, results.json is read.")
+    environment: dict[str, Text] = Field(default_factory=dict)
+    keep: Literal["all", "failed", "none"] | tuple[Text, ...] = Field(
+        "all", description="Or patterns of files."
+    )
+    time_unit: Literal["s", "ms"] = "s"
+    end_time: Number | None = Field(None, gt=0, description="By default the LS-DYNA or Radioss deck's.")
+    energy_balance: EnergyBalance | None = None
+    impact: Impact | None = None
+
+    @field_validator("run", mode="before")
+    @classmethod
+    def _as_steps(cls, run: Any) -> Any:
+        if isinstance(run, str):
+            raise ValueError(f"no shell is used, so write a list of arguments: [{', '.join(run.split())}]")
+        is_one_step = isinstance(run, list) and run and not any(isinstance(word, list) for word in run)
+        return [run] if is_one_step else run
+
+    @model_validator(mode="after")
+    def _reads_what_it_checks(self) -> Self:
+        if self.energy_balance and self.outputs and self.energy_balance.curve not in self.outputs:
+            name = self.energy_balance.curve
+            raise ValueError(f"energy_balance needs an output {name!r}; {suggest(name, self.outputs)}")
+        return self
+
+
+class UmbridgeSpec(ProcessSpec):
+    kind: Literal["umbridge"]
+    url: str = Field(pattern=r"^https?://")
+    model: Text = "forward"
+    outputs: Annotated[tuple[Label, ...], one_or_many] = Field(
+        min_length=1, description="A name for each output vector, or for each of their numbers."
+    )
+    config: dict[str, JsonValue] = Field(default_factory=dict)
+    version: Text = Field("", description="Change it when the server's model changes, to void old results.")
 
 
 class GatewaySpec(Block):
@@ -44,4 +100,6 @@ class GatewaySpec(Block):
     address: Text | None = Field(None, description="Left out, it is the gateway given to the trainer.")
 
 
-SolverSpec = Annotated[PythonSpec | TableSpec | GatewaySpec, Field(discriminator="kind")]
+SolverSpec = Annotated[
+    PythonSpec | TableSpec | CommandSpec | UmbridgeSpec | GatewaySpec, Field(discriminator="kind")
+]

@@ -9,7 +9,9 @@ from pydantic import Field, PrivateAttr, field_validator
 from crashworthy.files import read_text
 from crashworthy.space import DesignSpace
 from crashworthy.study.document import MAX_BYTES, parse_yaml
+from crashworthy.study.execution import Execution
 from crashworthy.study.parameters import Parameter
+from crashworthy.study.promotion import Promotion
 from crashworthy.study.requirements import Requirements
 from crashworthy.study.schema import Block, Label, Name, validate
 from crashworthy.study.solvers import GatewaySpec, SolverSpec
@@ -24,6 +26,8 @@ class Study(Block):
     solver: SolverSpec
     requirements: Requirements
     training: Training = Field(default_factory=Training)
+    execution: Execution = Field(default_factory=Execution)
+    promotion: Promotion = Field(default_factory=Promotion)
 
     _source: str = PrivateAttr("study")
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
@@ -51,16 +55,34 @@ class Study(Block):
     def space(self) -> DesignSpace:
         return DesignSpace.of(self.parameters)
 
-    def with_training(self, **changes: Any) -> Self:
-        """The same study with some training settings replaced; None leaves one as it is."""
-        given = {key: value for key, value in changes.items() if value is not None}
-        settings = self.training.model_dump(exclude_unset=True) | given
-        return self.model_copy(update={"training": validate(Training, settings, f"{self.source}: training")})
+    @property
+    def response_units(self) -> dict[str, str]:
+        """The numbers that the study needs of a run, with their units."""
+        return {name: limit.unit for name, limit in self.requirements.limits.items()}
+
+    @property
+    def solver_name(self) -> str:
+        """The name under which a gateway offers the solver."""
+        return self.solver.name if isinstance(self.solver, GatewaySpec) else self.name
+
+    @property
+    def workers(self) -> int:
+        """How many runs are made at a time."""
+        wanted = self.execution.workers or self.training.batch
+        return min(wanted, getattr(self.solver, "parallel", None) or wanted)
+
+    def changed(self, block: str, **changes: Any) -> Self:
+        """The same study with some keys of a block replaced; None leaves one as it is."""
+        old = getattr(self, block)
+        settings = old.model_dump(exclude_unset=True) | {
+            key: v for key, v in changes.items() if v is not None
+        }
+        return self.model_copy(update={block: validate(type(old), settings, f"{self.source}: {block}")})
 
     def by_name(self) -> Self:
         """The study as it may cross the wire: its solver is only a name that a gateway knows."""
-        name = self.solver.name if isinstance(self.solver, GatewaySpec) else self.name
-        return self.model_copy(update={"solver": GatewaySpec(kind="gateway", name=name)})
+        solver = GatewaySpec(kind="gateway", name=self.solver_name)
+        return self.model_copy(update={"solver": solver, "execution": Execution()})
 
     def to_yaml(self) -> str:
         data = self.model_dump(mode="json", exclude_unset=True)

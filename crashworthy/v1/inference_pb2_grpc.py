@@ -63,6 +63,26 @@ class InferenceServiceStub:
                 request_serializer=crashworthy_dot_v1_dot_inference__pb2.ListModelsRequest.SerializeToString,
                 response_deserializer=crashworthy_dot_v1_dot_inference__pb2.ListModelsResponse.FromString,
                 _registered_method=True)
+        self.FindNearest = channel.unary_unary(
+                '/crashworthy.v1.InferenceService/FindNearest',
+                request_serializer=crashworthy_dot_v1_dot_inference__pb2.FindNearestRequest.SerializeToString,
+                response_deserializer=crashworthy_dot_v1_dot_inference__pb2.FindNearestResponse.FromString,
+                _registered_method=True)
+        self.FindIntervals = channel.unary_unary(
+                '/crashworthy.v1.InferenceService/FindIntervals',
+                request_serializer=crashworthy_dot_v1_dot_inference__pb2.FindIntervalsRequest.SerializeToString,
+                response_deserializer=crashworthy_dot_v1_dot_inference__pb2.FindIntervalsResponse.FromString,
+                _registered_method=True)
+        self.GetMargins = channel.unary_unary(
+                '/crashworthy.v1.InferenceService/GetMargins',
+                request_serializer=crashworthy_dot_v1_dot_inference__pb2.GetMarginsRequest.SerializeToString,
+                response_deserializer=crashworthy_dot_v1_dot_inference__pb2.GetMarginsResponse.FromString,
+                _registered_method=True)
+        self.EstimateFailure = channel.unary_unary(
+                '/crashworthy.v1.InferenceService/EstimateFailure',
+                request_serializer=crashworthy_dot_v1_dot_inference__pb2.EstimateFailureRequest.SerializeToString,
+                response_deserializer=crashworthy_dot_v1_dot_inference__pb2.EstimateFailureResponse.FromString,
+                _registered_method=True)
 
 
 class InferenceServiceServicer:
@@ -103,6 +123,34 @@ class InferenceServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def FindNearest(self, request, context):
+        """The closest crashworthy design; FAILED_PRECONDITION if none is found.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def FindIntervals(self, request, context):
+        """For each parameter, the values that are crashworthy while the others stay as they are.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetMargins(self, request, context):
+        """Margins with gradients, for optimisers.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def EstimateFailure(self, request, context):
+        """The chance that a design made to the given tolerances breaks a requirement.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_InferenceServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -130,6 +178,26 @@ def add_InferenceServiceServicer_to_server(servicer, server):
                     servicer.ListModels,
                     request_deserializer=crashworthy_dot_v1_dot_inference__pb2.ListModelsRequest.FromString,
                     response_serializer=crashworthy_dot_v1_dot_inference__pb2.ListModelsResponse.SerializeToString,
+            ),
+            'FindNearest': grpc.unary_unary_rpc_method_handler(
+                    servicer.FindNearest,
+                    request_deserializer=crashworthy_dot_v1_dot_inference__pb2.FindNearestRequest.FromString,
+                    response_serializer=crashworthy_dot_v1_dot_inference__pb2.FindNearestResponse.SerializeToString,
+            ),
+            'FindIntervals': grpc.unary_unary_rpc_method_handler(
+                    servicer.FindIntervals,
+                    request_deserializer=crashworthy_dot_v1_dot_inference__pb2.FindIntervalsRequest.FromString,
+                    response_serializer=crashworthy_dot_v1_dot_inference__pb2.FindIntervalsResponse.SerializeToString,
+            ),
+            'GetMargins': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetMargins,
+                    request_deserializer=crashworthy_dot_v1_dot_inference__pb2.GetMarginsRequest.FromString,
+                    response_serializer=crashworthy_dot_v1_dot_inference__pb2.GetMarginsResponse.SerializeToString,
+            ),
+            'EstimateFailure': grpc.unary_unary_rpc_method_handler(
+                    servicer.EstimateFailure,
+                    request_deserializer=crashworthy_dot_v1_dot_inference__pb2.EstimateFailureRequest.FromString,
+                    response_serializer=crashworthy_dot_v1_dot_inference__pb2.EstimateFailureResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -271,6 +339,114 @@ class InferenceService:
             '/crashworthy.v1.InferenceService/ListModels',
             crashworthy_dot_v1_dot_inference__pb2.ListModelsRequest.SerializeToString,
             crashworthy_dot_v1_dot_inference__pb2.ListModelsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def FindNearest(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/crashworthy.v1.InferenceService/FindNearest',
+            crashworthy_dot_v1_dot_inference__pb2.FindNearestRequest.SerializeToString,
+            crashworthy_dot_v1_dot_inference__pb2.FindNearestResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def FindIntervals(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/crashworthy.v1.InferenceService/FindIntervals',
+            crashworthy_dot_v1_dot_inference__pb2.FindIntervalsRequest.SerializeToString,
+            crashworthy_dot_v1_dot_inference__pb2.FindIntervalsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetMargins(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/crashworthy.v1.InferenceService/GetMargins',
+            crashworthy_dot_v1_dot_inference__pb2.GetMarginsRequest.SerializeToString,
+            crashworthy_dot_v1_dot_inference__pb2.GetMarginsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def EstimateFailure(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/crashworthy.v1.InferenceService/EstimateFailure',
+            crashworthy_dot_v1_dot_inference__pb2.EstimateFailureRequest.SerializeToString,
+            crashworthy_dot_v1_dot_inference__pb2.EstimateFailureResponse.FromString,
             options,
             channel_credentials,
             insecure,

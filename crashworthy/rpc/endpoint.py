@@ -1,0 +1,87 @@
+"""Where a server listens, and who may call it."""
+
+import hmac
+import ipaddress
+import socket
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from crashworthy.errors import AccessError, InputError, UnavailableError
+
+LOOPBACK = "127.0.0.1"
+INFERENCE_PORT, GATEWAY_PORT, TRAINER_PORT = 50051, 50052, 50053
+MAX_MESSAGE = 64 * 2**20
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host.lower() == "localhost" or ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return False
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """Beyond loopback, a server needs TLS and a token, or mutual TLS, unless it is told to be `insecure`."""
+
+    host: str = LOOPBACK
+    port: int = 0
+    token: str | None = field(default=None, repr=False)
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+    client_ca: Path | None = None
+    insecure: bool = False
+    metrics_port: int | None = None
+
+    def __post_init__(self) -> None:
+        if (self.tls_cert is None) != (self.tls_key is None) or (self.client_ca and not self.tls_cert):
+            raise InputError("TLS needs both --tls-cert and --tls-key")
+        if not (
+            is_loopback(self.host) or self.insecure or (self.tls_cert and (self.token or self.client_ca))
+        ):
+            raise InputError(
+                f"{self.host} can be reached from other machines: give --tls-cert and --tls-key with a token "
+                "(CRASHWORTHY_TOKEN) or --client-ca, or else say --insecure"
+            )
+        if self.token is not None and not (self.token and self.token.isascii() and self.token.isprintable()):
+            raise InputError("the token must be printable ASCII, and not empty")
+        self.tls_context()
+
+    def address(self, port: int | None = None) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{host}:{self.port if port is None else port}"
+
+    def admit(self, authorization: str | bytes | None) -> None:
+        """Refuse a caller whose Authorization header is not this server's token."""
+        given = (
+            authorization.encode(errors="replace") if isinstance(authorization, str) else authorization or b""
+        )
+        if self.token and not hmac.compare_digest(given, f"Bearer {self.token}".encode()):
+            raise AccessError("the token is missing or wrong; set CRASHWORTHY_TOKEN")
+
+    def tls_context(self) -> ssl.SSLContext | None:
+        if self.tls_cert is None:
+            return None
+        try:
+            context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=self.client_ca)
+            context.load_cert_chain(self.tls_cert, self.tls_key, password="")
+        except OSError as error:
+            files = ", ".join(str(file) for file in (self.tls_cert, self.tls_key, self.client_ca) if file)
+            raise InputError(f"{files}: cannot be used for TLS: {error.strerror or error}") from error
+        context.verify_mode = ssl.CERT_REQUIRED if self.client_ca else ssl.CERT_NONE
+        return context
+
+    def bind(self, port: int, *, shared: bool = False) -> socket.socket:
+        """A socket on this host. A `shared` port can be bound again by this server's workers."""
+        bound = socket.socket(socket.AF_INET6 if ":" in self.host else socket.AF_INET)
+        bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT if shared else socket.SO_REUSEADDR, 1)
+        try:
+            bound.bind((self.host, port))
+        except (OSError, OverflowError) as error:
+            bound.close()
+            cause = getattr(error, "strerror", None) or error
+            raise UnavailableError(
+                f"cannot listen on {self.address(port)}: {cause}; choose another port"
+            ) from error
+        return bound

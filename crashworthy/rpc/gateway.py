@@ -1,0 +1,124 @@
+"""The gateway's client, and its messages' conversion both ways."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from crashworthy.errors import UnavailableError
+from crashworthy.rpc.connection import Connection
+from crashworthy.runs import Design, Outcome, Purpose, Run
+from crashworthy.v1 import gateway_pb2 as pb
+from crashworthy.v1.gateway_pb2_grpc import GatewayServiceStub
+
+MAX_DESIGNS = 20_000
+"""In one request."""
+RECONNECT_SECONDS = 1800.0
+
+PURPOSES = {Purpose.TRAINING: pb.PURPOSE_TRAINING, Purpose.VALIDATION: pb.PURPOSE_VALIDATION}
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A solver as a gateway has it now. `rows` are all that a table can answer."""
+
+    name: str
+    fingerprint: str
+    parameters: dict[str, str]
+    workers: int
+    rows: tuple[Design, ...]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    id: int
+    design: Design
+    purpose: Purpose
+    finished: bool
+
+
+class GatewayClient(Connection):
+    @cached_property
+    def _stub(self) -> GatewayServiceStub:
+        return GatewayServiceStub(self.channel)
+
+    def solvers(self) -> list[str]:
+        return list(self.call(self._stub.ListSolvers, pb.ListSolversRequest()).solvers)
+
+    def describe(self, solver: str) -> Offer:
+        found = self.call(self._stub.DescribeSolver, pb.DescribeSolverRequest(solver=solver))
+        rows = tuple(map(design_from, found.rows))
+        return Offer(
+            solver, found.fingerprint, dict(found.parameters), found.workers, rows, tuple(found.warnings)
+        )
+
+    def stored(self, solver: str) -> list[StoredRun]:
+        return [
+            StoredRun(run.run_id, design_from(run.design), purpose_from(run.purpose), run.finished)
+            for run in self.stream(self._stub.ListRuns, pb.ListRunsRequest(solver=solver))
+        ]
+
+    def run(self, offer: Offer, designs: Sequence[Design], purpose: Purpose) -> Iterator[tuple[int, Run]]:
+        """Each design's place and run, as they finish. A lost connection is waited out."""
+        waiting = dict(enumerate(designs))
+        last_contact = time.monotonic()
+        while waiting:
+            places = list(waiting)[:MAX_DESIGNS]
+            request = pb.RunRequest(
+                solver=offer.name,
+                designs=[design_message(waiting[place]) for place in places],
+                purpose=PURPOSES[purpose],
+                fingerprint=offer.fingerprint,
+            )
+            began = time.monotonic()
+            try:
+                for response in self.stream(self._stub.Run, request):
+                    del waiting[places[response.index]]
+                    yield places[response.index], run_from(response)
+            except UnavailableError:
+                now = time.monotonic()
+                last_contact = now if now - began > 30 else last_contact
+                if now - last_contact > RECONNECT_SECONDS or self._closed:
+                    raise
+                time.sleep(0.5)
+
+    _closed = False
+
+    def close(self) -> None:
+        self._closed = True
+        super().close()
+
+
+def design_message(design: Design) -> pb.Design:
+    return pb.Design(values=design.values, repeat=design.repeat)
+
+
+def design_from(message: pb.Design) -> Design:
+    return Design(dict(sorted(message.values.items())), message.repeat)
+
+
+def purpose_from(number: int) -> Purpose:
+    return Purpose.VALIDATION if number == pb.PURPOSE_VALIDATION else Purpose.TRAINING
+
+
+def run_message(index: int, run: Run) -> pb.RunResponse:
+    outcome = run.outcome
+    return pb.RunResponse(
+        index=index,
+        run_id=run.id,
+        design=design_message(run.design),
+        scalars=outcome.scalars,
+        curves={name: pb.Curve(values=values.tolist()) for name, values in outcome.curves.items()},
+        failure=outcome.failure,
+        seconds=outcome.seconds,
+        reused=run.reused,
+    )
+
+
+def run_from(message: pb.RunResponse) -> Run:
+    curves = {name: np.array(curve.values, dtype=float) for name, curve in message.curves.items()}
+    outcome = Outcome(dict(message.scalars), curves, message.failure, message.seconds)
+    return Run(message.run_id, design_from(message.design), outcome, message.reused)

@@ -1,0 +1,92 @@
+"""Arithmetic in placeholders, such as `S/4`. Only numbers, names, + - * / ^ and a few functions exist."""
+
+import ast
+import math
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from crashworthy.errors import InputError
+
+MAX_LENGTH = 200
+
+_OPERATORS: dict[type, Callable[..., float]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: math.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+_FUNCTIONS: dict[str, Callable[..., float]] = {"abs": abs, "min": min, "max": max} | {
+    name: getattr(math, name) for name in ("sqrt", "sin", "cos", "tan", "exp", "log")
+}
+
+
+@dataclass(frozen=True)
+class Formula:
+    text: str
+    tree: ast.expr
+    names: frozenset[str]
+
+    @classmethod
+    def of(cls, name: str) -> "Formula":
+        """Just one parameter, whatever characters its name has."""
+        return cls(name, ast.Name(name), frozenset([name]))
+
+    @classmethod
+    def parse(cls, text: str) -> "Formula | None":
+        """None if the text is not arithmetic."""
+        try:
+            tree = (
+                ast.parse(text.strip().replace("^", "**"), mode="eval").body
+                if len(text) <= MAX_LENGTH
+                else None
+            )
+            return cls(text.strip(), tree, frozenset(_names(tree))) if tree else None
+        except (SyntaxError, ValueError, MemoryError):
+            return None
+
+    @property
+    def parameter(self) -> str | None:
+        """The name, if the formula is nothing else."""
+        return self.tree.id if isinstance(self.tree, ast.Name) else None
+
+    def __call__(self, values: Mapping[str, float]) -> float:
+        try:
+            value = _value(self.tree, values)
+            if not math.isfinite(value):
+                raise ValueError(f"it is {value}")
+        except (ArithmeticError, ValueError, TypeError) as error:
+            raise InputError(f"the placeholder {self.text!r} has no value: {error}") from error
+        return value
+
+
+def _names(node: Any) -> set[str]:
+    match node:
+        case ast.Constant(value=int() | float()):
+            return set()
+        case ast.Name():
+            return {node.id}
+        case ast.BinOp() if type(node.op) in _OPERATORS:
+            return _names(node.left) | _names(node.right)
+        case ast.UnaryOp() if type(node.op) in _OPERATORS:
+            return _names(node.operand)
+        case ast.Call(func=ast.Name(id=name), keywords=[]) if name in _FUNCTIONS:
+            return set().union(*map(_names, node.args))
+    raise ValueError("not arithmetic")
+
+
+def _value(node: Any, values: Mapping[str, float]) -> float:
+    match node:
+        case ast.Name():
+            return values[node.id]
+        case ast.BinOp():
+            return _OPERATORS[type(node.op)](_value(node.left, values), _value(node.right, values))
+        case ast.UnaryOp():
+            return _OPERATORS[type(node.op)](_value(node.operand, values))
+        case ast.Call(func=ast.Name(id=name)):
+            return _FUNCTIONS[name](*(_value(argument, values) for argument in node.args))
+    return float(node.value)

@@ -1,0 +1,87 @@
+"""A place in a file where a value goes, and what a scan of a file finds."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from crashworthy.errors import InputError
+from crashworthy_gateway.decks.arithmetic import Formula
+
+FREE_WIDTH = 20
+"""The longest number that free-format readers such as CalculiX's take."""
+
+
+@dataclass(frozen=True)
+class Slot:
+    """Bytes `start` to `end` give way to the formula's value, or to nothing if there is no formula.
+
+    A `padded` value is right-justified in exactly `width` columns.
+    """
+
+    start: int
+    end: int
+    formula: Formula | None
+    width: int = FREE_WIDTH
+    padded: bool = False
+    integer: bool = False
+    lead: int = 0
+    """Blanks to write first, where the line ends before the field starts."""
+
+    def text(self, values: Mapping[str, float]) -> bytes:
+        if self.formula is None:
+            return b""
+        number = spell(self.formula(values), self.width, integer=self.integer)
+        return number.rjust(self.lead + self.width if self.padded else 0).encode()
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A parameter that a deck defines; `slot` has no formula yet."""
+
+    name: str
+    slot: Slot
+    text: str
+    local: bool = False
+
+
+@dataclass
+class Scan:
+    definitions: list[Definition] = field(default_factory=list)
+    includes: list[str] = field(default_factory=list)
+    search_paths: list[str] = field(default_factory=list)
+    end_time: str = ""
+
+
+def spell(value: float, width: int, *, integer: bool = False) -> str:
+    """The text closest to the value that fits. A real number keeps its point, or solvers may divide as integers."""
+    spellings = [str(round(value))] if integer else [repr(float(value))]
+    for digits in () if integer or len(spellings[0]) <= width else range(16, -1, -1):
+        mantissa, exponent = f"{value:#.{digits}e}".split("e")
+        spellings += [f"{value:#.{digits}f}", f"{mantissa}e{int(exponent)}"]
+    fitting = [text for text in spellings if len(text) <= width]
+    if not fitting:
+        raise InputError(f"{value:g} does not fit a field of {width} characters")
+    return min(fitting, key=lambda text: abs(float(text) - value))
+
+
+def blocks(
+    data: bytes, heading: bytes, marker: bytes, comment: bytes
+) -> Iterator[tuple[str, list[tuple[int, bytes]]]]:
+    """Each keyword line that matches `heading`, with the offset and text of its lines, comments left out."""
+    for match in re.finditer(rb"(?im)^(?:\xef\xbb\xbf)?(" + heading + rb"[^\r\n]*)\r?\n", data):
+        lines, start = [], match.end()
+        while start < len(data):
+            end = data.find(b"\n", start)
+            line = data[start : len(data) if end < 0 else end].rstrip(b"\r")
+            if not re.match(comment, line):
+                if line.startswith(marker):
+                    break
+                lines.append((start, line))
+            start = len(data) if end < 0 else end + 1
+        yield match[1].decode("latin-1").strip(), lines
+
+
+def fixed_slot(offset: int, line: bytes, start: int, width: int, *, integer: bool) -> Slot:
+    """The field of a fixed-form line that starts at this column, even if the line stops short of its end."""
+    first, last = min(start, len(line)), min(start + width, len(line))
+    return Slot(offset + first, offset + last, None, width, True, integer, start - first)

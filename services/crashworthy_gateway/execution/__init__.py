@@ -1,0 +1,1 @@
+"""Make runs in processes that can be killed, here or on a cluster."""

@@ -1,0 +1,138 @@
+"""Own worker processes: start them, hold them to the time limit, and clear up after them."""
+
+import json
+import os
+import select
+import signal
+import subprocess
+import sys
+import threading
+import uuid
+from contextlib import suppress
+from dataclasses import asdict
+
+from crashworthy import errors
+from crashworthy.files import write_atomically
+from crashworthy.runs import Outcome
+from crashworthy_gateway.execution.job import MARK, Job, end_marked
+from crashworthy_gateway.ledger import pack, unpack
+from crashworthy_gateway.solvers.base import Interrupted
+
+MAX_INTERRUPTIONS = 2
+"""How often a run that was killed from outside is made again before it counts as failed."""
+
+
+class Worker:
+    """A process in a session of its own, so that Ctrl-C reaches its owner alone."""
+
+    def __init__(self, fingerprint: str) -> None:
+        self.fingerprint = fingerprint
+        self._mark = uuid.uuid4().hex
+        self._process = subprocess.Popen(
+            [sys.executable, "-B", "-P", "-m", "crashworthy_gateway.execution.worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            bufsize=0,
+            env=os.environ | {MARK: self._mark},
+            start_new_session=True,
+        )
+
+    def make(self, job: Job) -> None:
+        """Returns once the outcome is in the spool. Raises TimeoutError or Interrupted if it is not."""
+        assert self._process.stdin is not None
+        with suppress(BrokenPipeError):
+            self._process.stdin.write(json.dumps(asdict(job)).encode() + b"\n")
+        self._expect(None)
+        self._expect(job.timeout)
+
+    def _expect(self, timeout: float | None) -> None:
+        assert self._process.stdout is not None
+        poll = select.poll()
+        poll.register(self._process.stdout, select.POLLIN)
+        if not poll.poll(timeout and min(1000 * timeout, 2**31 - 1)):
+            raise TimeoutError
+        if not (line := self._process.stdout.readline()):
+            code = self._process.wait()
+            raise Interrupted(
+                f"the worker process died with {f'signal {-code}' if code < 0 else f'code {code}'}"
+            )
+        if reply := json.loads(line):
+            raise getattr(errors, reply["error"], Interrupted)(reply["message"])
+
+    def kill(self) -> None:
+        if self._process.returncode is None:
+            with suppress(ProcessLookupError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+        end_marked(self._mark)
+        self._process.wait()
+
+    def close(self) -> None:
+        self.kill()
+        self._process.communicate()
+
+
+class LocalExecutor:
+    """Makes each job in an idle worker, or a new one; the caller's threads set how many there are."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._idle: list[Worker] = []
+        self._busy: set[Worker] = set()
+        self._closed = False
+
+    def execute(self, job: Job) -> None:
+        """Make the run, with its retries, and leave its outcome in the spool."""
+        retries, interruptions = job.retries, MAX_INTERRUPTIONS
+        while True:
+            try:
+                self._attempt(job)
+                if not (retries and unpack(job.spool("npz").read_bytes()).failure):
+                    return
+                job.spool("npz").unlink()
+                retries -= 1
+                continue
+            except TimeoutError:
+                failure = Outcome(
+                    failure=f"the time limit of {job.timeout:g} s was reached", seconds=job.timeout or 0
+                )
+                retries -= 1
+            except Interrupted as error:
+                failure = Outcome(failure=str(error))
+                interruptions -= 1
+            if self._closed:
+                raise errors.UnavailableError("the gateway is shutting down")
+            if min(retries, interruptions) < 0:
+                if not job.spool("npz").exists():
+                    write_atomically(job.spool("npz"), pack(failure))
+                return
+
+    def _attempt(self, job: Job) -> None:
+        with self._lock:
+            if self._closed:
+                raise Interrupted
+            worker = self._idle.pop() if self._idle else None
+            # A worker keeps the modules that it has imported, so a changed solver needs a new one.
+            if worker and worker.fingerprint != job.fingerprint:
+                worker.close()
+                worker = None
+            worker = worker or Worker(job.fingerprint)
+            self._busy.add(worker)
+        try:
+            worker.make(job)
+        except BaseException:
+            with self._lock:
+                self._busy.discard(worker)
+            worker.close()
+            raise
+        with self._lock:
+            self._busy.discard(worker)
+            self._idle.append(worker)
+
+    def close(self) -> None:
+        """Kill all workers and what they run."""
+        with self._lock:
+            self._closed = True
+            for worker in self._busy:
+                worker.kill()
+            while self._idle:
+                self._idle.pop().close()

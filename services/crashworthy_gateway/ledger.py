@@ -1,0 +1,203 @@
+"""Every run ever asked for, with its raw outputs, in SQLite."""
+
+import io
+import json
+import sqlite3
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+
+import numpy as np
+
+from crashworthy.errors import NotFoundError, StorageError
+from crashworthy.runs import Design, Outcome, Purpose
+
+FORMAT = 1
+FILE = "ledger.sqlite"
+
+_SCHEMA = (
+    "CREATE TABLE solvers (fingerprint TEXT PRIMARY KEY, name TEXT NOT NULL, inputs TEXT NOT NULL)",
+    """CREATE TABLE runs (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        fingerprint TEXT NOT NULL REFERENCES solvers,
+        design TEXT NOT NULL,
+        repeat INTEGER NOT NULL,
+        purpose TEXT NOT NULL,
+        state TEXT NOT NULL DEFAULT 'pending',
+        failure TEXT NOT NULL DEFAULT '',
+        seconds REAL NOT NULL DEFAULT 0,
+        asked TEXT NOT NULL DEFAULT (strftime('%Y-%m-%dT%H:%M:%SZ')),
+        outcome BLOB,
+        UNIQUE (fingerprint, design, repeat))""",
+    f"PRAGMA user_version = {FORMAT}",
+)
+_ENTRIES = """SELECT id, name, fingerprint, design, repeat, purpose, state, failure, seconds, asked
+    FROM runs JOIN solvers USING (fingerprint)"""
+
+
+class State(StrEnum):
+    PENDING = "pending"
+    SUCCEEDED = "succeeded"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A run without its outputs."""
+
+    id: int
+    solver: str
+    fingerprint: str
+    design: Design
+    purpose: Purpose
+    state: State
+    failure: str
+    seconds: float
+    asked: str
+
+
+def pack(outcome: Outcome) -> bytes:
+    """An npz archive: a JSON header, then the curves in its order. No pickle is involved."""
+    header = {
+        "scalars": dict(outcome.scalars),
+        "curves": list(outcome.curves),
+        "failure": outcome.failure,
+        "seconds": outcome.seconds,
+    }
+    buffer = io.BytesIO()
+    np.savez(buffer, np.frombuffer(json.dumps(header).encode(), np.uint8), *outcome.curves.values())
+    return buffer.getvalue()
+
+
+def unpack(data: bytes) -> Outcome:
+    with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+        header = json.loads(archive["arr_0"].tobytes())
+        curves = {name: archive[f"arr_{k}"] for k, name in enumerate(header["curves"], start=1)}
+    return Outcome(header["scalars"], curves, header["failure"], header["seconds"])
+
+
+class Ledger:
+    """Safe between threads, and between processes on a file system whose locks work."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._lock = threading.RLock()
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._db = sqlite3.connect(path, timeout=120, isolation_level=None, check_same_thread=False)
+        except (OSError, sqlite3.Error) as error:
+            raise StorageError(f"{path}: cannot be opened: {error}") from error
+        with self._using() as db:
+            found = db.execute("PRAGMA user_version").fetchone()[0]
+        if found > FORMAT:
+            raise StorageError(
+                f"{path}: has ledger format {found}, and this release reads up to {FORMAT}; upgrade crashworthy"
+            )
+        if not found:
+            with self._writing() as db:
+                for statement in _SCHEMA if not db.execute("PRAGMA user_version").fetchone()[0] else ():
+                    db.execute(statement)
+
+    def close(self) -> None:
+        with self._lock:
+            self._db.close()
+
+    def introduce(self, fingerprint: str, name: str, inputs: str) -> None:
+        with self._writing() as db:
+            db.execute("INSERT OR IGNORE INTO solvers VALUES (?, ?, ?)", (fingerprint, name, inputs))
+
+    def ask(self, fingerprint: str, designs: Sequence[Design], purpose: Purpose) -> list[Entry]:
+        """The designs' entries, new ones pending."""
+        entries = []
+        with self._writing() as db:
+            for design in designs:
+                key, where = (
+                    (fingerprint, _text(design), design.repeat),
+                    "fingerprint = ? AND design = ? AND repeat = ?",
+                )
+                if not self._select(where, key):
+                    db.execute(
+                        "INSERT INTO runs (fingerprint, design, repeat, purpose) VALUES (?, ?, ?, ?)",
+                        (*key, purpose),
+                    )
+                entries += self._select(where, key)
+        return entries
+
+    def record(self, outcomes: Iterable[tuple[int, Outcome]]) -> None:
+        """Store results; a run that has succeeded is never overwritten."""
+        with self._writing() as db:
+            for run, outcome in outcomes:
+                state = State.FAILED if outcome.failure else State.SUCCEEDED
+                db.execute(
+                    "UPDATE runs SET state = ?, failure = ?, seconds = ?, outcome = ? WHERE id = ? AND state != 'succeeded'",
+                    (state, outcome.failure, outcome.seconds, pack(outcome), run),
+                )
+
+    def reopen(self, runs: Iterable[int]) -> None:
+        """Let failed runs be made again."""
+        with self._writing() as db:
+            db.executemany(
+                "UPDATE runs SET state = 'pending' WHERE id = ? AND state = 'failed'",
+                [(run,) for run in runs],
+            )
+
+    def entry(self, run: int) -> Entry:
+        found = self._select("id = ?", (run,)) if 0 <= run < 2**63 else []
+        if not found:
+            raise NotFoundError(f"{self.path}: has no run {run}")
+        return found[0]
+
+    def entries(self, fingerprint: str | None = None) -> list[Entry]:
+        return self._select("? IN (fingerprint, '') ORDER BY id", (fingerprint or "",))
+
+    def twin(self, entry: Entry, inputs: str) -> int | None:
+        """The first other run of the design whose solver had the same input files."""
+        where = "inputs = ? AND design = ? AND id != ? AND state != 'pending' ORDER BY id"
+        twins = self._select(where, (inputs, _text(entry.design), entry.id)) if inputs else []
+        return twins[0].id if twins else None
+
+    def outcome(self, run: int) -> Outcome:
+        with self._using() as db:
+            return unpack(db.execute("SELECT outcome FROM runs WHERE id = ?", (run,)).fetchone()[0])
+
+    def _select(self, where: str, values: Sequence[object]) -> list[Entry]:
+        with self._using() as db:
+            rows = db.execute(f"{_ENTRIES} WHERE {where}", values).fetchall()
+        return [
+            Entry(
+                run,
+                name,
+                fingerprint,
+                Design(json.loads(design), repeat),
+                Purpose(purpose),
+                State(state),
+                *rest,
+            )
+            for run, name, fingerprint, design, repeat, purpose, state, *rest in rows
+        ]
+
+    @contextmanager
+    def _using(self) -> Iterator[sqlite3.Connection]:
+        with self._lock:
+            try:
+                yield self._db
+            except sqlite3.Error as error:
+                hint = (
+                    "; free some space and run the same command again"
+                    if "full" in str(error) or "I/O" in str(error)
+                    else ""
+                )
+                raise StorageError(f"{self.path}: {error}{hint}") from error
+
+    @contextmanager
+    def _writing(self) -> Iterator[sqlite3.Connection]:
+        with self._using() as db, db:
+            db.execute("BEGIN IMMEDIATE")
+            yield db
+
+
+def _text(design: Design) -> str:
+    return json.dumps({name: float(value) + 0.0 for name, value in design.values.items()}, sort_keys=True)

@@ -1,0 +1,1 @@
+"""Read curves and numbers from result files."""

@@ -1,0 +1,144 @@
+"""GatewayService over gRPC."""
+
+import queue
+import secrets
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError, Future
+from contextlib import ExitStack, contextmanager
+from functools import partial
+
+import grpc
+
+from crashworthy.environment import home
+from crashworthy.errors import InputError, NotFoundError, OverloadedError, UnavailableError, suggest
+from crashworthy.rpc.endpoint import Endpoint
+from crashworthy.rpc.gateway import (
+    MAX_DESIGNS,
+    PURPOSES,
+    GatewayClient,
+    design_from,
+    design_message,
+    purpose_from,
+    run_message,
+)
+from crashworthy.rpc.server import Server
+from crashworthy.runs import Run
+from crashworthy.study import Study
+from crashworthy.study.execution import MAX_WORKERS
+from crashworthy.study.solvers import GatewaySpec
+from crashworthy.v1 import gateway_pb2 as pb
+from crashworthy_gateway.execution.job import end_orphans
+from crashworthy_gateway.ledger import FILE, Ledger, State
+from crashworthy_gateway.station import Station
+
+MAX_STREAMS = 2 * MAX_WORKERS
+
+
+class GatewayService:
+    def __init__(self, stations: dict[str, Station], ledger: Ledger) -> None:
+        self._stations = stations
+        self._ledger = ledger
+
+    def ListSolvers(
+        self, request: pb.ListSolversRequest, context: grpc.ServicerContext
+    ) -> pb.ListSolversResponse:
+        return pb.ListSolversResponse(solvers=self._stations)
+
+    def DescribeSolver(
+        self, request: pb.DescribeSolverRequest, context: grpc.ServicerContext
+    ) -> pb.DescribeSolverResponse:
+        station = self._station(request.solver)
+        solver = station.solver
+        return pb.DescribeSolverResponse(
+            fingerprint=solver.fingerprint,
+            parameters={name: parameter.unit for name, parameter in station.study.parameters.items()},
+            workers=station.study.workers,
+            rows=map(design_message, solver.rows),
+            warnings=solver.warnings,
+        )
+
+    def Run(self, request: pb.RunRequest, context: grpc.ServicerContext) -> Iterator[pb.RunResponse]:
+        if len(request.designs) > MAX_DESIGNS:
+            raise OverloadedError(f"a request may have {MAX_DESIGNS} designs, not {len(request.designs)}")
+        designs = [design_from(message) for message in request.designs]
+        tickets = self._station(request.solver).submit(
+            designs, purpose_from(request.purpose), request.fingerprint
+        )
+        done: queue.SimpleQueue[int | None] = queue.SimpleQueue()
+
+        def report(index: int, _: Future[None]) -> None:
+            done.put(index)
+
+        for index, (_, future) in enumerate(tickets):
+            if future:
+                future.add_done_callback(partial(report, index))
+            else:
+                done.put(index)
+        # When the caller goes, the call ends and the runs do not.
+        if not context.add_callback(lambda: done.put(None)):
+            return
+        for _ in tickets:
+            if (place := done.get()) is None:
+                return
+            entry, future = tickets[place]
+            try:
+                if future:
+                    future.result()
+            except CancelledError:
+                raise UnavailableError("the gateway is shutting down") from None
+            yield run_message(
+                place,
+                Run(entry.id, entry.design, self._ledger.outcome(entry.id), entry.state != State.PENDING),
+            )
+
+    def ListRuns(
+        self, request: pb.ListRunsRequest, context: grpc.ServicerContext
+    ) -> Iterator[pb.ListRunsResponse]:
+        for entry in self._ledger.entries(self._station(request.solver).solver.fingerprint):
+            yield pb.ListRunsResponse(
+                run_id=entry.id,
+                design=design_message(entry.design),
+                purpose=PURPOSES[entry.purpose],
+                finished=entry.state != State.PENDING,
+            )
+
+    def _station(self, name: str) -> Station:
+        if name not in self._stations:
+            raise NotFoundError(f"the gateway has no solver {name[:100]!r}; {suggest(name, self._stations)}")
+        return self._stations[name]
+
+
+def start_gateway(studies: Sequence[Study], endpoint: Endpoint) -> Server:
+    """Offer each study's solver under the study's name, with the ledger in the home folder."""
+    with ExitStack() as stack:
+        ledger = Ledger(home() / FILE)
+        stack.callback(ledger.close)
+        end_orphans(home())
+        stations: dict[str, Station] = {}
+        for study in studies:
+            if study.name in stations:
+                raise InputError(f"{study.source} and {stations[study.name].study.source} have the same name")
+            stations[study.name] = Station(study, ledger)
+            stack.callback(stations[study.name].close)
+        server = Server(endpoint, MAX_STREAMS)
+        server.add(pb.DESCRIPTOR.services_by_name["GatewayService"], GatewayService(stations, ledger))
+        server.start().on_stop(stack.pop_all().close)
+    return server
+
+
+@contextmanager
+def gateway_for(study: Study, address: str | None = None) -> Iterator[GatewayClient]:
+    """A client of the gateway that is named, or else of a private one that only this client can call."""
+    if isinstance(study.solver, GatewaySpec) and not (address := address or study.solver.address):
+        raise InputError(f"{study.source}: solver.address: is missing")
+    if address:
+        with GatewayClient(address, timeout=600) as client:
+            yield client
+        return
+    token = secrets.token_urlsafe(32)
+    server = start_gateway([study], Endpoint(token=token))
+    try:
+        with GatewayClient(server.address, token=token, tls_ca="", timeout=None) as client:
+            yield client
+    finally:
+        server.stop(grace=0)

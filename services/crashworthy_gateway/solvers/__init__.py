@@ -1,0 +1,29 @@
+"""One adapter for each kind of solver."""
+
+from crashworthy.errors import InputError
+from crashworthy.study import Study
+from crashworthy.study.solvers import CommandSpec, PythonSpec, TableSpec, UmbridgeSpec
+from crashworthy_gateway.solvers.base import Solver
+from crashworthy_gateway.solvers.command import CommandSolver
+from crashworthy_gateway.solvers.python import PythonSolver
+from crashworthy_gateway.solvers.table import TableSolver
+from crashworthy_gateway.solvers.umbridge import UmbridgeSolver
+
+__all__ = ["Solver", "solver_of"]
+
+
+def solver_of(study: Study) -> Solver:
+    """The study's solver, checked as far as it can be without a run."""
+    try:
+        match study.solver:
+            case PythonSpec() as spec:
+                return PythonSolver(study, spec)
+            case TableSpec() as spec:
+                return TableSolver(study, spec)
+            case CommandSpec() as spec:
+                return CommandSolver(study, spec)
+            case UmbridgeSpec() as spec:
+                return UmbridgeSolver(study, spec)
+        raise InputError("solver: is another gateway's, so this one cannot offer it")
+    except InputError as error:
+        raise InputError(f"{study.source}: {error}") from error

@@ -1,0 +1,83 @@
+"""A Python function as the solver."""
+
+import ast
+import inspect
+import os
+import traceback
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from crashworthy.errors import InputError, RunError
+from crashworthy.files import read_bytes
+from crashworthy.runs import Design, Outcome
+from crashworthy.study import Study
+from crashworthy.study.function import load_function, source_file
+from crashworthy.study.solvers import PythonSpec
+from crashworthy_gateway.decks.gathering import MAX_FILE_BYTES
+from crashworthy_gateway.solvers.base import Solver, digest, file_digest, outcome_of
+
+
+class PythonSolver(Solver):
+    def __init__(self, study: Study, spec: PythonSpec) -> None:
+        self._spec = spec
+        self._file = source_file(spec, study.folder)
+        sources = [*with_imports([self._file], study.folder), *(study.folder / name for name in spec.files)]
+        super().__init__(study, sources)
+        function = spec.function.rpartition(":")[2]
+        self.fingerprint = digest("python", function, spec.options, [file_digest(path) for path in sources])
+
+    @cached_property
+    def _function(self) -> Callable[..., Any]:
+        return load_function(self._spec, self.study.folder)
+
+    def load(self) -> None:
+        os.chdir(self.study.folder)  # so that the function finds its data files
+        function = self._function
+        try:
+            inspect.signature(function).bind(**dict.fromkeys(self.study.parameters))
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"{self._spec.function} cannot take the study's parameters and options: {error}"
+            ) from error
+
+    def run(self, design: Design, folder: Path, earlier: Path | None = None) -> Outcome:
+        arguments = self.arguments(design)
+        try:
+            if self._spec.vectorized:
+                results = self._function(**{name: np.array([value]) for name, value in arguments.items()})
+                results = {name: np.squeeze(value) for name, value in results.items()}
+            else:
+                results = self._function(**arguments)
+        except (Exception, SystemExit) as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            frame = next((f for f in reversed(frames) if Path(f.filename) in self._sources), frames[-1])
+            raise RunError(
+                f"{Path(frame.filename).name}, line {frame.lineno}: {type(error).__name__}: {error}"
+            ) from error
+        return outcome_of(results, self._spec.function)
+
+
+def with_imports(files: list[Path], folder: Path) -> list[Path]:
+    """The Python files, and the modules beside them or in the folder that they import, however indirectly."""
+    found = list(files)
+    for file in found:
+        try:
+            tree = ast.parse(read_bytes(file, MAX_FILE_BYTES))
+        except (SyntaxError, ValueError):
+            continue  # loading it gives the better message
+        for node in ast.walk(tree):
+            if not isinstance(node, ast.Import | ast.ImportFrom):
+                continue
+            module, level = (node.module or "", node.level) if isinstance(node, ast.ImportFrom) else ("", 0)
+            for base in file.parents[level - 1 : level] if level else (files[0].parent, folder):
+                for alias in node.names:
+                    path = base
+                    for part in filter(None, f"{module}.{alias.name}".split(".")):
+                        path /= part
+                        candidates = (path.with_name(f"{part}.py"), path / "__init__.py")
+                        found += [c for c in candidates if c not in found and c.is_file()]
+    return found

@@ -1,0 +1,118 @@
+"""Move runs into and out of the ledger."""
+
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from crashworthy.errors import InputError, StorageError
+from crashworthy.files import read_text, write_atomically
+from crashworthy.runs import Design, Outcome, Purpose
+from crashworthy.study import Study
+from crashworthy.study.solvers import TableSpec
+from crashworthy.tables import csv_bytes
+from crashworthy_gateway.ledger import Entry, Ledger, State
+from crashworthy_gateway.solvers import solver_of
+from crashworthy_gateway.solvers.base import outcome_of
+from crashworthy_gateway.solvers.table import TableSolver
+
+FORMAT = 1
+ARCHIVE_SUFFIX = ".jsonl"
+MAX_BYTES = 4 * 2**30
+
+
+def export_runs(ledger: Ledger, entries: Sequence[Entry], path: Path) -> int:
+    """Write finished runs as a table of their numbers or, to a .jsonl file, whole with their curves."""
+    runs = [(entry, ledger.outcome(entry.id)) for entry in entries if entry.state != State.PENDING]
+    if path.suffix.lower() == ARCHIVE_SUFFIX:
+        lines = [{"crashworthy_runs": FORMAT}, *(_line(entry, outcome) for entry, outcome in runs)]
+        write_atomically(path, "".join(json.dumps(line) + "\n" for line in lines).encode())
+        return len(runs)
+    values = [{**entry.design.values, **outcome.scalars} for entry, outcome in runs]
+    names = list(dict.fromkeys(name for row in values for name in row))
+    rows = (
+        [
+            entry.id,
+            entry.solver,
+            entry.state,
+            *(row.get(name) for name in names),
+            entry.seconds,
+            entry.failure,
+        ]
+        for (entry, _), row in zip(runs, values, strict=True)
+    )
+    write_atomically(path, csv_bytes(["run", "solver", "state", *names, "seconds", "failure"], rows))
+    return len(runs)
+
+
+def import_runs(ledger: Ledger, path: Path, study: Study | None = None) -> int:
+    """Take in an exported .jsonl file, or a table whose rows the user vouches to be runs of the study's solver.
+
+    Returns how many were new. The whole file is read before anything is stored.
+    """
+    runs = list(_from_archive(path) if path.suffix.lower() == ARCHIVE_SUFFIX else _from_table(path, study))
+    new = 0
+    for fingerprint, name, purpose in dict.fromkeys(run[0] for run in runs):
+        ledger.introduce(fingerprint, name, "")
+        group = [run for run in runs if run[0] == (fingerprint, name, purpose)]
+        entries = ledger.ask(fingerprint, [design for _, design, _ in group], purpose)
+        outcomes = {
+            e.id: run[2]
+            for e, run in zip(entries, group, strict=True)
+            if e.state == State.PENDING or (e.state == State.FAILED and not run[2].failure)
+        }
+        ledger.record(outcomes.items())
+        new += len(outcomes)
+    return new
+
+
+_Imported = tuple[tuple[str, str, Purpose], Design, Outcome]
+
+
+def _line(entry: Entry, outcome: Outcome) -> dict[str, object]:
+    return {
+        "solver": entry.solver,
+        "fingerprint": entry.fingerprint,
+        "purpose": entry.purpose,
+        "design": entry.design.values,
+        "repeat": entry.design.repeat,
+        "results": {**outcome.scalars, **{name: curve.tolist() for name, curve in outcome.curves.items()}},
+        "failure": outcome.failure,
+        "seconds": outcome.seconds,
+    }
+
+
+def _from_archive(path: Path) -> Iterator[_Imported]:
+    lines = [
+        (number, line)
+        for number, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1)
+        if line.strip()
+    ]
+    for number, line in lines:
+        try:
+            run = json.loads(line)
+            if number == lines[0][0]:
+                if (found := run["crashworthy_runs"]) > FORMAT:
+                    raise StorageError(
+                        f"{path}: has run format {found}, and this release reads up to {FORMAT}; upgrade crashworthy"
+                    )
+                continue
+            results = outcome_of(dict(run["results"]), str(path))
+            design = Design({name: float(value) for name, value in run["design"].items()}, int(run["repeat"]))
+            outcome = Outcome(results.scalars, results.curves, str(run["failure"]), float(run["seconds"]))
+            yield (str(run["fingerprint"]), str(run["solver"]), Purpose(run["purpose"])), design, outcome
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+            raise InputError(
+                f"{path}: line {number}: is not from `crashworthy runs export`: {error!r}"
+            ) from error
+
+
+def _from_table(path: Path, study: Study | None) -> Iterator[_Imported]:
+    if study is None:
+        raise InputError(f"{path}: say with --study whose solver made these runs")
+    if study.requirements.corridor:
+        raise InputError(f"{path}: a table holds no curves, and the corridor of {study.source} needs them")
+    fingerprint = solver_of(study).fingerprint
+    table = TableSolver(study, TableSpec(kind="table", file=str(path.resolve())))
+    for design in table.rows:
+        if not design.repeat:
+            yield (fingerprint, study.name, Purpose.TRAINING), design, table.run(design, path.parent)
