@@ -3,6 +3,7 @@
 import argparse
 
 import numpy as np
+
 import problems
 from learners import METHODS
 from trials import print_table, run_all

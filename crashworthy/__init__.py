@@ -10,7 +10,9 @@ if TYPE_CHECKING:
     from crashworthy.answers import Answer, Answers, Verdict
     from crashworthy.classifier import Classifier
     from crashworthy.client import Client
+    from crashworthy.constraints import Constraints
     from crashworthy.study import Study, load_study
+    from crashworthy.tolerances import Tolerance
 
 quiet_dependencies()
 
@@ -19,10 +21,12 @@ __all__ = [
     "Answers",
     "Classifier",
     "Client",
+    "Constraints",
     "CrashworthyError",
     "InputError",
     "NotFoundError",
     "Study",
+    "Tolerance",
     "Verdict",
     "load_study",
 ]
@@ -34,7 +38,9 @@ _MODULES = {
     "Verdict": "answers",
     "Classifier": "classifier",
     "Client": "client",
+    "Constraints": "constraints",
     "Study": "study",
+    "Tolerance": "tolerances",
     "load_study": "study",
 }
 

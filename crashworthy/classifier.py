@@ -13,7 +13,7 @@ from crashworthy.arrays import Floats, Ints, Mask
 from crashworthy.card import METADATA_KEY, ModelCard
 from crashworthy.designs import Designs, as_matrix
 from crashworthy.errors import InputError, StorageError
-from crashworthy.files import read_bytes
+from crashworthy.files import read_bytes, write_atomically
 from crashworthy.screen import Screen, open_session
 
 MODEL_FILE, CARD_FILE = "model.onnx", "model.json"
@@ -47,6 +47,11 @@ class Classifier:
         if file.name == MODEL_FILE and (card := file.with_name(CARD_FILE)).exists():
             version = ModelCard.from_json(read_bytes(card, 2**24).decode(errors="replace"), str(card)).version
         return cls(read_bytes(file, MAX_BYTES), str(file), version)
+
+    def save(self, folder: Path) -> None:
+        """Write the graph and its card: all that `load` and `serve --folder` need."""
+        write_atomically(folder / MODEL_FILE, self.graph)
+        write_atomically(folder / CARD_FILE, self.card.to_json().encode())
 
     def check(self, design: Mapping[str, float], min_probability: float | None = None) -> Answer:
         """The answer for one design. `min_probability` can only raise the model's own."""

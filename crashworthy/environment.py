@@ -24,3 +24,8 @@ def quiet_dependencies() -> None:
 def home() -> Path:
     """The folder that holds the ledger, the local registry and the reports."""
     return Path(os.environ.get("CRASHWORTHY_HOME") or ".crashworthy").expanduser().resolve()
+
+
+def tracking_uri(*, own: bool = False) -> str:
+    """MLflow's address: a team's, unless there is none or the home's `own` is asked for."""
+    return (not own and os.environ.get("MLFLOW_TRACKING_URI")) or f"sqlite:///{home() / 'mlflow.db'}"

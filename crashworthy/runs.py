@@ -12,6 +12,7 @@ class Purpose(StrEnum):
 
     TRAINING = "training"
     VALIDATION = "validation"
+    ANALYSIS = "analysis"
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The box of allowed designs."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
@@ -85,13 +86,16 @@ class DesignSpace:
 
     def as_row(self, design: Mapping[str, float]) -> Floats:
         """The design's values in this space's order, checked to be complete and finite."""
-        check_names(list(design), self.names)
+        # Every served check passes through here, so the slow diagnosis waits for a fault.
         try:
-            row = np.array([design[name] for name in self.names], dtype=float)
+            values = [float(design[name]) for name in self.names if name in design]
         except (TypeError, ValueError) as error:
             raise InputError(f"every parameter must be one number: {error}") from error
-        check_finite(row[None], self.names)
-        return row
+        if not len(values) == len(design) == len(self.names):
+            check_names(list(design), self.names)
+        if not math.isfinite(sum(values)):
+            check_finite(np.array([values]), self.names)
+        return np.array(values)
 
 
 def check_names(given: Sequence[str], expected: Sequence[str]) -> None:

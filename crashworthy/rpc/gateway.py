@@ -17,7 +17,11 @@ MAX_DESIGNS = 20_000
 """In one request."""
 RECONNECT_SECONDS = 1800.0
 
-PURPOSES = {Purpose.TRAINING: pb.PURPOSE_TRAINING, Purpose.VALIDATION: pb.PURPOSE_VALIDATION}
+PURPOSES = {
+    Purpose.TRAINING: pb.PURPOSE_TRAINING,
+    Purpose.VALIDATION: pb.PURPOSE_VALIDATION,
+    Purpose.ANALYSIS: pb.PURPOSE_ANALYSIS,
+}
 
 
 @dataclass(frozen=True)
@@ -101,7 +105,7 @@ def design_from(message: pb.Design) -> Design:
 
 
 def purpose_from(number: int) -> Purpose:
-    return Purpose.VALIDATION if number == pb.PURPOSE_VALIDATION else Purpose.TRAINING
+    return next((purpose for purpose, code in PURPOSES.items() if code == number), Purpose.TRAINING)
 
 
 def run_message(index: int, run: Run) -> pb.RunResponse:

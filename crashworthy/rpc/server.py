@@ -69,6 +69,7 @@ class Server:
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self._server)
         self._services = [""]
         self._closers: list[Callable[[], object]] = []
+        self._warners: list[Callable[[], object]] = []
         self.address = ""
 
     def add(self, service: ServiceDescriptor, servicer: object) -> None:
@@ -121,12 +122,18 @@ class Server:
         for name in self._services:
             self._health.set(name, states.SERVING if ready else states.NOT_SERVING)
 
+    def before_stop(self, warner: Callable[[], object]) -> None:
+        """For work that open calls wait on, and that would outlast the grace."""
+        self._warners.append(warner)
+
     def on_stop(self, closer: Callable[[], object]) -> None:
         self._closers.append(closer)
 
     def stop(self, grace: float = GRACE) -> None:
         """Take no new calls, let those under way finish, then release what the services hold."""
         self._health.enter_graceful_shutdown()
+        for warner in self._warners:
+            warner()
         self._server.stop(grace).wait()
         while self._closers:
             self._closers.pop()()

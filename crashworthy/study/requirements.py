@@ -76,13 +76,14 @@ class Requirements(Block):
     limits: dict[Label, Limit] = Field(default_factory=dict, max_length=100)
 
     @model_validator(mode="after")
-    def _requires_something(self) -> Self:
-        if self.corridor is None and not self.limits:
-            raise ValueError("give a corridor, limits or both")
+    def _names_are_distinct(self) -> Self:
         for criterion in self.corridor.criteria() if self.corridor else []:
             if criterion.name in self.limits:
                 raise ValueError(f"the limit {criterion.name!r} has the name of a part of the corridor")
         return self
+
+    def __bool__(self) -> bool:
+        return bool(self.corridor or self.limits)
 
     def criteria(self) -> tuple[Criterion, ...]:
         """Every requirement as bounds on one response."""

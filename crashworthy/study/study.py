@@ -6,6 +6,7 @@ from typing import Any, Self
 import yaml
 from pydantic import Field, PrivateAttr, field_validator
 
+from crashworthy.errors import InputError
 from crashworthy.files import read_text
 from crashworthy.space import DesignSpace
 from crashworthy.study.document import MAX_BYTES, parse_yaml
@@ -24,7 +25,7 @@ class Study(Block):
     name: Name
     parameters: dict[Label, Parameter] = Field(min_length=1, max_length=MAX_PARAMETERS)
     solver: SolverSpec
-    requirements: Requirements
+    requirements: Requirements = Field(default_factory=Requirements)
     training: Training = Field(default_factory=Training)
     execution: Execution = Field(default_factory=Execution)
     promotion: Promotion = Field(default_factory=Promotion)
@@ -71,6 +72,11 @@ class Study(Block):
         wanted = self.execution.workers or self.training.batch
         return min(wanted, getattr(self.solver, "parallel", None) or wanted)
 
+    def require(self, block: str) -> None:
+        """Refuse a study that lacks a block which the work at hand needs."""
+        if not getattr(self, block):
+            raise InputError(f"{self.source}: {block}: is missing")
+
     def changed(self, block: str, **changes: Any) -> Self:
         """The same study with some keys of a block replaced; None leaves one as it is."""
         old = getattr(self, block)
@@ -101,11 +107,19 @@ _QuotingDumper.add_representer(
 )
 
 
-def parse_study(text: str, source: str = "study", folder: Path | None = None) -> Study:
-    """The study in a YAML or JSON text."""
+def parse_study(
+    text: str, source: str = "study", folder: Path | None = None, *, remote: bool = False
+) -> Study:
+    """The study in a YAML or JSON text. A `remote` one may not name code, a command, a file or an address."""
+    folder = (folder or Path.cwd()).resolve()
     study = validate(Study, parse_yaml(text, source), source)
+    if remote and (study.solver, study.execution) != (study.by_name().solver, Execution()):
+        raise InputError(
+            f"{source}: a study sent to a trainer may not name code, a command, a file or an address; "
+            "use solver: {kind: gateway, name: ...} and no execution block"
+        )
     study._source = source
-    study._folder = (folder or Path.cwd()).resolve()
+    study._folder = folder
     return study
 
 

@@ -28,6 +28,7 @@ class _PurposeEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Purpose.Value
     PURPOSE_UNSPECIFIED: _Purpose.ValueType  # 0
     PURPOSE_TRAINING: _Purpose.ValueType  # 1
     PURPOSE_VALIDATION: _Purpose.ValueType  # 2
+    PURPOSE_ANALYSIS: _Purpose.ValueType  # 3
 
 class Purpose(_Purpose, metaclass=_PurposeEnumTypeWrapper):
     """Why a run was first asked for. Trainings reuse only runs made for training."""
@@ -35,6 +36,7 @@ class Purpose(_Purpose, metaclass=_PurposeEnumTypeWrapper):
 PURPOSE_UNSPECIFIED: Purpose.ValueType  # 0
 PURPOSE_TRAINING: Purpose.ValueType  # 1
 PURPOSE_VALIDATION: Purpose.ValueType  # 2
+PURPOSE_ANALYSIS: Purpose.ValueType  # 3
 Global___Purpose: _TypeAlias = Purpose  # noqa: Y015
 
 @_typing.final

@@ -1,5 +1,7 @@
 """The bundled studies, one folder each."""
 
+import re
+import shlex
 import shutil
 from pathlib import Path
 
@@ -29,3 +31,13 @@ def copy(name: str, target: Path) -> list[Path]:
     for new, original in files.items():
         shutil.copyfile(original, new)
     return list(files)
+
+
+def first_command(name: str, target: Path) -> str:
+    """What to run on a copy of the example: its study file's `# try:` line, by default a training."""
+    hint = re.search(r"(?m)^# try: crashworthy (.*)$", (folder(name) / "study.yaml").read_text())
+    return re.sub(
+        r"\w+\.(yaml|csv)",
+        lambda file: shlex.quote(str(target / file[0])),
+        hint[1] if hint else "train study.yaml",
+    )

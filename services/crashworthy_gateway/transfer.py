@@ -108,7 +108,7 @@ def _from_archive(path: Path) -> Iterator[_Imported]:
 
 def _from_table(path: Path, study: Study | None) -> Iterator[_Imported]:
     if study is None:
-        raise InputError(f"{path}: say with --study whose solver made these runs")
+        raise InputError(f"{path}: name the study whose solver made these runs")
     if study.requirements.corridor:
         raise InputError(f"{path}: a table holds no curves, and the corridor of {study.source} needs them")
     fingerprint = solver_of(study).fingerprint

@@ -6,7 +6,6 @@ from typing import Self
 from scipy.stats import beta
 
 from crashworthy.arrays import Mask
-from crashworthy_training.feasibility import FeasibilityModel
 
 
 @dataclass(frozen=True)
@@ -64,9 +63,3 @@ class Confusion:
 def upper_bound(errors: int, trials: int, confidence: float) -> float:
     """The exact one-sided bound on a rate (Clopper and Pearson)."""
     return 1.0 if errors >= trials else float(beta.ppf(confidence, errors + 1, trials - errors))
-
-
-def leave_one_out(model: FeasibilityModel) -> Confusion:
-    """Pessimistic after active learning, whose runs crowd the boundary."""
-    data = model.data_
-    return Confusion.of(model.left_out_probability() >= model.min_probability, data.feasible[~data.failed])

@@ -76,7 +76,7 @@ def _expand(folder: Path, entry: str) -> Iterator[tuple[Path, Path]]:
     """A file keeps its path within the study's folder; one from elsewhere lands by its name."""
     found = (
         [entry] if (folder / entry).exists() else sorted(glob.glob(entry, root_dir=folder, recursive=True))
-    )  # noqa: PTH207
+    )
     if not found:
         raise InputError(f"solver.files: there is no {folder / entry}")
     for name in found:

@@ -168,7 +168,7 @@ class CommandSolver(Solver):
         readers = b"\n".join(
             text
             for text in [*scripts, *words]
-            if PARAMETERS_FILE.encode() in text or text in words and re.search(rb"\{|<<", text)
+            if PARAMETERS_FILE.encode() in text or (text in words and re.search(rb"\{|<<", text))
         )
         for name in self._integers:
             if name not in used and not re.search(
@@ -200,5 +200,5 @@ def _named_scripts(spec: CommandSpec, folder: Path) -> Iterator[Path]:
                 and len(word) < 1000
                 and not set(word) & set("\n\0")
                 and os.path.isfile(folder / path)
-            ):  # noqa: PTH113
+            ):
                 yield path

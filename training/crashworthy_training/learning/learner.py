@@ -70,8 +70,8 @@ class Learner:
         )
         self._choices = Choices(space, rows)
         # A small budget must leave runs to learn with.
-        self._initial = min(settings.initial, max(4, self.budget * 2 // 3))
-        self._start = space.latin_hypercube(self._initial, self._rng(0), even=settings.method == "responses")
+        self.initial = min(settings.initial, max(4, self.budget * 2 // 3))
+        self._start = space.latin_hypercube(self.initial, self._rng(0), even=settings.method == "responses")
         self._pending: list[Floats] = []
         self._model: FeasibilityModel | None = None
         self._survey: Survey | None = None
@@ -127,6 +127,10 @@ class Learner:
             reason = "converged"
         return explain(reason, self.data, self.survey) if reason else None
 
+    def stop_now(self) -> Stop:
+        """The stop of a loop that has nothing under way and is offered no design."""
+        return explain("exhausted", self.data, self.survey)
+
     @property
     def model(self) -> FeasibilityModel:
         """The classifier of the runs told so far, fitted from scratch."""
@@ -150,9 +154,9 @@ class Learner:
 
     def _pick(self) -> Floats | None:
         taken, rng = self._choices.taken, self._rng(1, self._choices.taken)
-        if taken < self._initial and len(start := self._choices.near(self._start[taken][None], 1)):
+        if taken < self.initial and len(start := self._choices.near(self._start[taken][None], 1)):
             return start[0]
-        if taken < self._initial or self._successes < min(self._initial // 2 + 2, 2 * len(self.space) + 2):
+        if taken < self.initial or self._successes < min(self.initial // 2 + 2, 2 * len(self.space) + 2):
             return self._choices.farthest(lambda designs: np.ones(len(designs)), rng)
         model, seen = self._working()
         pending = np.vstack([self.data.designs[len(model.data_) :], *self._pending])
@@ -179,7 +183,7 @@ class Learner:
     def _has_converged(self) -> bool:
         runs, tolerance = len(self.data), self.settings.tolerance
         # A model of the start alone can be sure and wrong; it must first have been put to the test.
-        if self.settings.stop != "converged" or runs < self._initial + 10 + 3 * len(self.space):
+        if self.settings.stop != "converged" or runs < self.initial + 10 + 3 * len(self.space):
             return False
         if self._final is None and self._model is not None:
             with one_thread().limit(limits=1):

@@ -35,7 +35,7 @@ class System:
 
     def __init__(self, correlations: Floats, nugget: float, trend: Floats, values: Floats) -> None:
         count, size = trend.shape
-        for self.nugget in nugget * 10.0 ** np.arange(12):  # noqa: B020
+        for self.nugget in nugget * 10.0 ** np.arange(12):
             matrix = correlations.copy()
             matrix.flat[:: count + 1] = 1 + self.nugget
             factor, failed = dpotrf(matrix.T, lower=True, overwrite_a=True)

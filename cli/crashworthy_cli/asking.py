@@ -1,0 +1,167 @@
+"""Ask a model: in this process, or through an inference service."""
+
+import sys
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from crashworthy.errors import InputError
+from crashworthy_cli.options import AnyModel, Json, Probability, Server, Values, open_model, parse_values
+from crashworthy_cli.output import design_text, emit, note, say, table, verdict
+
+if TYPE_CHECKING:
+    from crashworthy.answers import Answer
+
+
+class _Asked:
+    """The same questions for a model here and a model behind a server."""
+
+    def __init__(self, model: str, server: str | None) -> None:
+        if server:
+            from crashworthy.client import Client
+
+            client = Client(server)
+            self.card = client.describe(model)
+            model = f"{self.card.name}/{self.card.version}"
+            self.check, self.check_many = partial(client.check, model), partial(client.check_many, model)
+            self.nearest, self.intervals = partial(client.nearest, model), partial(client.intervals, model)
+            self.margins = partial(client.margins, model)
+        else:
+            from crashworthy import advice
+
+            classifier = open_model(model)
+            self.card = classifier.card
+            self.check, self.check_many = partial(classifier.check), partial(classifier.check_many)
+            self.nearest, self.intervals = (
+                partial(advice.nearest, classifier),
+                partial(advice.intervals, classifier),
+            )
+            self.margins = partial(classifier.margins)
+
+    def show(self, answer: "Answer") -> None:
+        say(
+            verdict(answer.verdict),
+            f"with probability {answer.probability:.3f} of passing ({answer.model}/{answer.version})",
+        )
+        if answer.margins:
+            rows = (
+                [str(r), answer.margins[r.name], "governs" * (r.name == answer.governing)]
+                for r in self.card.requirements
+            )
+            table(["Requirement", "Margin", ""], rows)
+        elif outside := next((p for p in self.card.parameters if p.name == answer.governing), None):
+            say(
+                f"The model was trained on {outside.name} from {outside.min:g} to {outside.max:g} {outside.unit}".strip()
+                + "."
+            )
+        else:
+            say("The solver is known to fail here.")
+
+
+def check(
+    model: AnyModel,
+    values: Values = None,
+    file: Annotated[
+        Path | None, Option(help="A CSV, TSV or xlsx file with a design a row.", show_default=False)
+    ] = None,
+    out: Annotated[
+        Path | None, Option(help="The CSV file to write; by default stdout.", show_default=False)
+    ] = None,
+    sheet: Annotated[str | None, Option(help="The workbook's sheet.", show_default=False)] = None,
+    decimal: Annotated[
+        str | None, Option(help="The file's decimal mark, . or , if it is ambiguous.", show_default=False)
+    ] = None,
+    min_probability: Probability = None,
+    server: Server = None,
+    as_json: Json = False,
+) -> None:
+    """Is this design crashworthy? Or every design in a file?"""
+    design = parse_values(values)
+    if (file and design) or (out and not file) or (file and as_json and not out):
+        raise InputError("give a design as name=value, or --file with --out")
+    if decimal not in (None, ".", ",") or (out and out.suffix.lower() in (".xlsx", ".xls")):
+        raise InputError("--decimal is . or , and --out is written as CSV")
+    asked = _Asked(model, server)
+    if not file:
+        answer = asked.check(design, min_probability)
+        (emit if as_json else asked.show)(answer)
+        return
+    from crashworthy.files import write_atomically
+    from crashworthy.tables.checking import check_table
+
+    content, counts = check_table(
+        file, asked.card, lambda designs: asked.check_many(designs, min_probability), sheet, decimal
+    )
+    if out:
+        write_atomically(out, content)
+    else:
+        sys.stdout.buffer.write(content)
+    if as_json:
+        emit(
+            {
+                "model": asked.card.name,
+                "version": asked.card.version,
+                "rows": counts.total(),
+                "verdicts": counts,
+                "out": out,
+            }
+        )
+    else:
+        note(
+            f"{counts.total()} designs: "
+            + ", ".join(f"{count} {word}" for word, count in sorted(counts.items()))
+        )
+
+
+def nearest(
+    model: AnyModel,
+    values: Values = None,
+    fix: Annotated[
+        list[str] | None,
+        Option(help="A parameter that must keep its value; may be repeated.", show_default=False),
+    ] = None,
+    min_probability: Probability = None,
+    server: Server = None,
+    as_json: Json = False,
+) -> None:
+    """Find the closest crashworthy design."""
+    design, asked = parse_values(values), _Asked(model, server)
+    found = asked.nearest(design, fix or (), min_probability)
+    if as_json:
+        emit(found)
+    else:
+        say(design_text(found.design))
+        asked.show(found.answer)
+
+
+def intervals(
+    model: AnyModel,
+    values: Values = None,
+    min_probability: Probability = None,
+    server: Server = None,
+    as_json: Json = False,
+) -> None:
+    """Find each parameter's crashworthy ranges while the others stay."""
+    found = _Asked(model, server).intervals(parse_values(values), min_probability)
+    if as_json:
+        emit({"intervals": found})
+    else:
+        rows = (
+            [name, ", ".join(f"{low:.5g} to {high:.5g}" for low, high in ranges) or "nowhere"]
+            for name, ranges in found.items()
+        )
+        table(["Parameter", "Crashworthy"], rows)
+
+
+def margins(model: AnyModel, values: Values = None, server: Server = None, as_json: Json = False) -> None:
+    """Show each requirement's margin, its deviation and its gradient."""
+    found = _Asked(model, server).margins(parse_values(values))
+    if as_json:
+        emit(found)
+        return
+    rows = zip(found.requirements, found.values, found.deviations, *found.gradients.T, strict=True)
+    table(["Requirement", "Margin", "Deviation", *(f"d/d {name}" for name in found.parameters)], rows)
+    if not found.in_domain:
+        note("warning: the design is out of the model's domain")

@@ -1,0 +1,59 @@
+"""The command line's entry point."""
+
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from crashworthy.errors import CrashworthyError, InputError, NotFoundError
+from crashworthy_cli import asking, models, runs, serving, starting, training
+from crashworthy_cli.output import note
+
+app = typer.Typer(
+    help="Learn from few crash simulations which designs are crashworthy. Start with: crashworthy demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+for panel, commands in {
+    "Learn": [starting.demo, starting.init, training.train],
+    "Ask": [asking.check, asking.nearest, asking.intervals, asking.margins],
+    "Serve": [serving.serve, serving.gateway, serving.trainer, serving.up, serving.ui],
+}.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+app.add_typer(training.solver_app, name="solver", rich_help_panel="Learn")
+for name, group in (("models", models.app), ("runs", runs.app), ("trainings", training.trainings_app)):
+    app.add_typer(group, name=name, rich_help_panel="Manage")
+app.command(rich_help_panel="Manage")(starting.schema)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"crashworthy {version('crashworthy')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    logging.getLogger("crashworthy").setLevel(logging.WARNING)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exits with 2 for bad input, and with 1 for any other error that we foresee."""
+    try:
+        app(arguments, prog_name="crashworthy")
+    except CrashworthyError as error:
+        note(f"error: {error}")
+        sys.exit(2 if isinstance(error, InputError | NotFoundError) else 1)
+    except OSError as error:
+        note(f"error: {error.filename or 'the system'}: {error.strerror or error}")
+        sys.exit(1)

@@ -1,0 +1,256 @@
+"""Commands on registered models."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option, Typer
+
+from crashworthy.reference import CHALLENGER, CHAMPION, ModelRef
+from crashworthy_cli.options import AnyModel, Gateway, Json, Model, StudyOption, Workers, open_model
+from crashworthy_cli.output import design_text, emit, progress, say, table, warn
+
+if TYPE_CHECKING:
+    from crashworthy_registry import Registry, Version
+    from crashworthy_registry.promotion import Change
+
+app = Typer(help="List, audit, promote and export registered models.", no_args_is_help=True)
+
+Candidate = Annotated[
+    str, Argument(help="name (its challenger), name@alias or name/version.", show_default=False)
+]
+Why = Annotated[str, Option("--why", "--reason", help="Recorded with the change.", show_default=False)]
+
+
+def _registry() -> "Registry":
+    from crashworthy_registry import Registry
+
+    return Registry()
+
+
+def _champion_or_challenger(registry: "Registry", model: str) -> "Version":
+    has_champion = CHAMPION in registry.aliases().get(model, {})
+    return registry.resolve(ModelRef.parse(model, CHAMPION if has_champion else CHALLENGER))
+
+
+@app.command("list")
+def list_models(
+    name: Annotated[str | None, Argument(help="Only this model.")] = None, as_json: Json = False
+) -> None:
+    """Every version, with its aliases and error."""
+    registry = _registry()
+    names = [_champion_or_challenger(registry, name).name] if name else sorted(registry.aliases())
+    versions = [
+        (version, registry.metrics(version)) for model in names for version in registry.versions(model)
+    ]
+    if as_json:
+        emit(
+            {
+                "models": [
+                    {
+                        "model": v.name,
+                        "version": v.number,
+                        "aliases": v.aliases,
+                        "created": v.created,
+                        "metrics": m,
+                    }
+                    for v, m in versions
+                ]
+            }
+        )
+        return
+    errors = ("estimated_error", "audit_error")
+    rows = (
+        [
+            v,
+            ", ".join(v.aliases),
+            f"{v.created:%Y-%m-%d %H:%M}",
+            *(f"{m[e]:.2%}" if e in m else "" for e in errors),
+        ]
+        for v, m in versions
+    )
+    table(["Model", "Aliases", "Created (UTC)", "Estimated error", "Audited error"], rows)
+
+
+@app.command()
+def show(model: Model, as_json: Json = False) -> None:
+    """A version's parameters, requirements, metrics and the model's promotions."""
+    from crashworthy_registry.promotion import history
+
+    registry = _registry()
+    version = _champion_or_challenger(registry, model)
+    card, metrics, changes = (
+        registry.fetch(version).card,
+        registry.metrics(version),
+        history(registry, version.name),
+    )
+    if as_json:
+        facts = {
+            "parameters": card.parameters,
+            "requirements": card.requirements,
+            "runs": card.runs,
+            "method": card.method,
+        }
+        emit(
+            {
+                "model": card.name,
+                "version": card.version,
+                "aliases": version.aliases,
+                **facts,
+                "metrics": metrics,
+                "mlflow_run": version.run_id,
+                "history": changes,
+            }
+        )
+        return
+    say(
+        f"{version} ({', '.join(version.aliases) or 'no alias'}), from {card.runs} runs by the method {card.method}\n"
+    )
+    table(
+        ["Parameter", "Min", "Max", "Unit", "Step"],
+        ([p.name, p.min, p.max, p.unit, p.step or None] for p in card.parameters),
+    )
+    say("\nRequirements: " + "; ".join(map(str, card.requirements)) + "\n")
+    table(["Metric", "Value"], sorted(metrics.items()))
+    for change in changes:
+        say(f"{change.when} {change.who}: {change.action} to version {change.version} ({change.why})")
+
+
+@app.command()
+def audit(
+    model: Candidate,
+    runs: Annotated[int, Option(help="Fresh runs for each of the two verdicts.")] = 59,
+    study_file: StudyOption = None,
+    workers: Workers = None,
+    gateway: Gateway = None,
+    as_json: Json = False,
+) -> None:
+    """Bound both error rates by fresh solver runs. Further audits add to the earlier ones."""
+    from crashworthy_gateway.server import gateway_for
+    from crashworthy_trainer import audit as auditing
+    from crashworthy_trainer.runner import Runner
+
+    registry = _registry()
+    version = registry.resolve(ModelRef.parse(model, CHALLENGER))
+    study = auditing.study_of(registry, version, study_file, remote=bool(gateway)).changed(
+        "execution", workers=workers
+    )
+    with gateway_for(study, gateway) as client, progress() as advance:
+        runner = Runner(study, client)
+        runner.on_run = lambda: advance(
+            f"auditing: {len(runner.seen)} of {2 * runs} runs", len(runner.seen), 2 * runs
+        )
+        result = auditing.audit(registry, version, runner, runs)
+    warn(result.warnings)
+    if as_json:
+        emit(result)
+        return
+    m = {name.removeprefix("audit_"): value for name, value in result.metrics.items()}
+    say(f"{version}: {result.runs} fresh runs, {result.failed_runs} failed. With all its audits:")
+    rows = (
+        [
+            side,
+            int(m[f"true_{side}"] + m[f"false_{side}"]),
+            int(m[f"false_{side}"]),
+            f"{m[f'false_{side}_bound']:.1%}",
+        ]
+        for side in ("crashworthy", "unworthy")
+    )
+    table(["Called", "Runs", "Wrong", f"Rate at most ({m['confidence']:.0%} confidence)"], rows)
+
+
+@app.command()
+def promote(
+    model: Candidate,
+    force: Annotated[bool, Option("--force", help="Overrule the study's promotion policy.")] = False,
+    why: Why = "",
+    as_json: Json = False,
+) -> None:
+    """Make a version the champion, if its evidence meets the policy."""
+    from crashworthy_registry import promotion
+
+    _show_change(promotion.promote(_registry(), model, force=force, why=why), as_json)
+
+
+@app.command()
+def rollback(
+    model: Annotated[str, Argument(help="The model's name.")], why: Why = "", as_json: Json = False
+) -> None:
+    """Go back to the champion before this one."""
+    from crashworthy_registry import promotion
+
+    _show_change(promotion.rollback(_registry(), model, why=why), as_json)
+
+
+def _show_change(change: "Change", as_json: bool) -> None:
+    warn(f"overruled: {objection}" for objection in change.overruled)
+    if as_json:
+        emit(change)
+    else:
+        before = (
+            f", in place of version {change.previous}"
+            if change.previous not in (None, change.version)
+            else ""
+        )
+        say(f"{change.model}/{change.version} is the champion{before}.")
+
+
+@app.command()
+def compare(
+    first: AnyModel,
+    second: Annotated[
+        str | None, Argument(help="By default the first one's challenger.", show_default=False)
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Show where two versions disagree."""
+    from crashworthy import comparison
+
+    one = open_model(first)
+    other = open_model(second or f"{one.card.name}@{CHALLENGER}")
+    found = comparison.compare(one, other)
+    if as_json:
+        emit(found)
+        return
+    a, b = (f"{model.card.name}/{model.card.version}" for model in (one, other))
+    say(
+        f"They disagree on {found.disagreement:.2%} of designs: only {a} accepts {found.only_first:.2%}, only {b} {found.only_second:.2%}."
+    )
+    if found.examples:
+        say("Over: " + ", ".join(f"{cause} ({share:.0%})" for cause, share in found.governing.items()))
+        say(
+            "Mostly at: "
+            + ", ".join(f"{name} {low:.4g} to {high:.4g}" for name, (low, high) in found.where.items())
+        )
+        say("For example:\n" + "\n".join(f"  {design_text(design)}" for design in found.examples))
+
+
+@app.command()
+def export(
+    model: Model,
+    folder: Annotated[
+        Path | None, Argument(metavar="[DIR]", help="By default NAME-VERSION.", show_default=False)
+    ] = None,
+    out: Annotated[Path | None, Option(help="The same as DIR.", show_default=False)] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a version's model.onnx and model.json, for use without MLflow."""
+    registry = _registry()
+    version = _champion_or_challenger(registry, model)
+    folder = folder or out or Path(f"{version.name}-{version.number}")
+    registry.fetch(version).save(folder)
+    if as_json:
+        emit({"model": version.name, "version": version.number, "folder": folder})
+    else:
+        say(f"Wrote {version} to {folder}. Serve it with: crashworthy serve --folder {folder}")
+
+
+@app.command()
+def bento(model: AnyModel, as_json: Json = False) -> None:
+    """Build a bento of a version, for `bentoml serve` and `bentoml containerize`."""
+    from crashworthy_inference.packaging import build_bento
+
+    tag = build_bento(open_model(model))
+    if as_json:
+        emit({"bento": tag})
+    else:
+        say(f"Built {tag}. Serve it with: bentoml serve {tag} --host 127.0.0.1")

@@ -1,0 +1,175 @@
+"""Train, try a solver, and manage a remote trainer's trainings."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option, Typer
+
+from crashworthy_cli.options import Gateway, Json, StudyFile, Values, Workers, parse_values
+from crashworthy_cli.output import design_text, emit, note, progress, say, table, warn
+
+if TYPE_CHECKING:
+    from crashworthy.study import Study
+    from crashworthy_trainer.training import TrainingResult
+
+solver_app = Typer(help="Try a study's solver.", no_args_is_help=True)
+trainings_app = Typer(help="List, watch and cancel a trainer service's trainings.", no_args_is_help=True)
+
+Trainer = Annotated[str, Option(help="The trainer's host:port.", envvar="CRASHWORTHY_TRAINER")]
+TrainingId = Annotated[str, Argument(metavar="ID")]
+_LOCAL_TRAINER = "localhost:50053"
+
+
+def train(
+    study_file: StudyFile,
+    budget: Annotated[
+        int | None, Option(help="The most solver runs, earlier ones included.", show_default=False)
+    ] = None,
+    seed: Annotated[int | None, Option(help="Seed of the random numbers.", show_default=False)] = None,
+    workers: Workers = None,
+    gateway: Gateway = None,
+    scheduler: Annotated[
+        str | None, Option(help="Make the runs on this Dask scheduler.", show_default=False)
+    ] = None,
+    trainer: Annotated[
+        str | None, Option(help="Hand the study to the trainer at host:port.", show_default=False)
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Learn a classifier and register it as the challenger. Run again, it goes on where it stopped."""
+    from crashworthy.study import load_study
+
+    study = load_study(study_file).changed("training", budget=budget, seed=seed)
+    study = study.changed("execution", workers=workers, scheduler=scheduler)
+    study.require("requirements")
+    if trainer:
+        from crashworthy.rpc.trainer import TrainerClient
+
+        with TrainerClient(trainer) as client:
+            training = client.start(study).id
+        note(f"Started training {training}; it goes on if this command is stopped.")
+        watch(training, trainer, as_json)
+    else:
+        _show(vars(train_here(study, gateway)), as_json)
+
+
+def train_here(study: "Study", gateway: str | None = None) -> "TrainingResult":
+    from crashworthy_gateway.server import gateway_for
+
+    with gateway_for(study, gateway) as client, progress() as show:
+        from crashworthy_trainer.training import train as run_training
+
+        return run_training(
+            study, client, on_status=lambda status: _advance(show, status, status.estimated_error)
+        )
+
+
+def _advance(show: Callable[[str, int, int | None], None], status: Any, error: float | None) -> None:
+    estimate = "" if error is None else f", estimated error {error:.2%}"
+    show(
+        f"{status.stage}: {status.runs} of {status.budget} runs, {status.failed_runs} failed{estimate}",
+        status.runs,
+        status.budget,
+    )
+
+
+def _show(result: dict[str, Any], as_json: bool) -> None:
+    warn(result["warnings"])
+    if as_json:
+        emit(result)
+        return
+    metrics = result["metrics"]
+    say(
+        f"{result['model']}/{result['version']} is the challenger: {result['runs']} runs, {result['new_runs']} new, {result['failed_runs']} failed."
+    )
+    say(result["explanation"])
+    bases = {
+        "estimated": "the model's own estimate",
+        "holdout": "held-out runs",
+        "loo": "leave-one-out on its runs",
+    }
+    say(
+        "Error: "
+        + "; ".join(
+            f"{metrics[key]:.2%} by {words}"
+            for basis, words in bases.items()
+            if (key := f"{basis}_error") in metrics
+        )
+    )
+    say(f"Report: {result['report']}\nNext: crashworthy models promote {result['model']}")
+
+
+@trainings_app.command("list")
+def list_trainings(trainer: Trainer = _LOCAL_TRAINER, as_json: Json = False) -> None:
+    """The trainings since the trainer started."""
+    from crashworthy.rpc.trainer import TrainerClient, state_of
+
+    with TrainerClient(trainer) as client:
+        rows = [
+            {"id": t.id, "model": t.model, "state": state_of(t), "runs": t.runs, "failure": t.failure}
+            for t in client.trainings()
+        ]
+    if as_json:
+        emit({"trainings": rows})
+    else:
+        table(["Id", "Model", "State", "Runs", "Failure"], (list(row.values()) for row in rows))
+
+
+@trainings_app.command()
+def watch(training: TrainingId, trainer: Trainer = _LOCAL_TRAINER, as_json: Json = False) -> None:
+    """Follow a training to its end."""
+    from google.protobuf.json_format import MessageToDict
+
+    from crashworthy.rpc.trainer import TrainerClient
+
+    with TrainerClient(trainer) as client, progress() as show:
+        for state in client.watch(training):
+            _advance(show, state, state.estimated_error if state.HasField("estimated_error") else None)
+    _show(
+        MessageToDict(
+            state.result, always_print_fields_with_no_presence=True, preserving_proto_field_name=True
+        ),
+        as_json,
+    )
+
+
+@trainings_app.command()
+def cancel(training: TrainingId, trainer: Trainer = _LOCAL_TRAINER) -> None:
+    """Stop a training. Its runs stay in the ledger."""
+    from crashworthy.rpc.trainer import TrainerClient, state_of
+
+    with TrainerClient(trainer) as client:
+        say(f"Training {training} is {state_of(client.cancel(training))}.")
+
+
+@solver_app.command("try")
+def try_solver(
+    study_file: StudyFile, values: Values = None, gateway: Gateway = None, as_json: Json = False
+) -> None:
+    """Run one design, by default the middle one, and show the deck's changes, the curve and the margins."""
+    from crashworthy.study import load_study
+    from crashworthy_gateway.server import gateway_for
+    from crashworthy_gateway.solvers import deck_changes
+    from crashworthy_trainer.trial import first_design, try_design
+
+    study = load_study(study_file)
+    with gateway_for(study, gateway) as client:
+        design = first_design(study, client, parse_values(values))
+        changes = [] if gateway else deck_changes(study, design)
+        for change in changes:
+            (note if as_json else say)(f"{change.file}:{change.line}\n  - {change.old}\n  + {change.new}")
+        note(f"Running {design_text(design.values)}")
+        trial = try_design(study, client, design)
+    warn(trial.warnings)
+    if as_json:
+        emit(vars(trial) | {"changes": changes})
+        return
+    say(
+        f"Run {trial.run} took {trial.seconds:.3g} s{' (from the ledger)' * trial.reused}. It gives: {', '.join(trial.outputs)}"
+    )
+    rows = ([str(c), trial.responses[c.name], trial.margins[c.name]] for c in study.requirements.criteria())
+    table(["Requirement", "Response", "Margin"], rows)
+    say(
+        f"The design {'meets every' if trial.feasible else 'breaks a'} requirement."
+        + (f" Curve: {trial.picture}" if trial.picture else "")
+    )

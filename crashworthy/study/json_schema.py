@@ -1,0 +1,28 @@
+"""The study file's JSON Schema."""
+
+from typing import Any
+
+from crashworthy.study.study import Study
+
+_SCALAR = ["string", "number", "boolean"]
+
+
+def study_schema() -> dict[str, Any]:
+    schema = _loosened(Study.model_json_schema())
+    run = schema["$defs"]["CommandSpec"]["properties"]["run"]
+    run["items"] = {"anyOf": [run["items"], {"type": _SCALAR}]}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
+
+
+def _loosened(node: Any) -> Any:
+    """Allow what the reader allows: a number where text is wanted, and one text in place of a list."""
+    if isinstance(node, list):
+        return [_loosened(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    node = {key: _loosened(value) for key, value in node.items() if key != "title"}
+    if node.get("type") == "string" and not node.keys() & {"enum", "const", "pattern"}:
+        node["type"] = _SCALAR
+    elif node.get("type") == "array" and node.get("items", {}).get("type") == _SCALAR:
+        node["type"] = ["array", *_SCALAR]
+    return node

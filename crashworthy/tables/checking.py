@@ -1,0 +1,41 @@
+"""Judge every row of a user's table, and write it back with the verdicts."""
+
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from crashworthy.answers import Answers
+from crashworthy.arrays import Floats
+from crashworthy.card import ModelCard
+from crashworthy.tables.reading import read_table
+from crashworthy.tables.writing import csv_bytes
+
+ADDED = ("verdict", "probability", "governing")
+
+
+def check_table(
+    path: Path,
+    card: ModelCard,
+    judge: Callable[[Floats], Answers],
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> tuple[bytes, Counter[str]]:
+    """Plain CSV with the file's columns and then the answers; and the count of each verdict."""
+    table = read_table(path, card.space.names, sheet=sheet, decimal=decimal)
+    designs = np.column_stack(
+        [table.numbers(parameter.name, parameter.unit) for parameter in card.parameters]
+    )
+    answers = judge(designs)
+    columns = [list(cells) for cells in zip(*table.rows, strict=True)]
+    if table.decimal_mark != "." and (table.decimal_mark or table.separator == ";"):
+        # The output has decimal points, so the parameters are written as they were understood.
+        for name, values in zip(card.space.names, designs.T, strict=True):
+            columns[table.column(name)] = values.tolist()
+    # The answers of an earlier check would otherwise stand under the same headings as the new ones.
+    header = [f"earlier {name}" if name.strip().casefold() in ADDED else name for name in table.header]
+    rows = zip(
+        *columns, answers.verdicts, answers.probabilities.round(6).tolist(), answers.governing, strict=True
+    )
+    return csv_bytes([*header, *ADDED], rows), Counter(map(str, answers.verdicts))

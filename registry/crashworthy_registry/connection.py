@@ -1,0 +1,69 @@
+"""The MLflow client, for a team's server or the home folder's own database."""
+
+import logging
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from mlflow import MlflowClient
+from mlflow.exceptions import MlflowException
+from sqlalchemy.exc import SQLAlchemyError
+
+from crashworthy.environment import home, tracking_uri
+from crashworthy.errors import AccessError, NotFoundError, StorageError, UnavailableError
+from crashworthy.locks import locked
+
+# MLflow's own patience with a dead server is seven tries of two minutes.
+_DEFAULTS = {
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
+    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "0",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+}
+
+
+def connect(uri: str) -> MlflowClient:
+    for name, value in _DEFAULTS.items():
+        os.environ.setdefault(name, value)
+    logging.getLogger("mlflow").setLevel(logging.ERROR)
+    with translated(uri):
+        if not uri.startswith("sqlite:"):
+            return MlflowClient(uri, uri)
+        # Two first uses at once would both try to create the tables.
+        with locked(home() / "mlflow.lock"):
+            _create(uri)
+            client = MlflowClient(uri, uri)
+            client.search_registered_models(max_results=1)
+            return client
+
+
+def _create(uri: str) -> None:
+    """Build the home's database under another name first, so that a kill cannot leave half of one."""
+    database, draft = home() / "mlflow.db", home() / f"mlflow.{os.getpid()}.new"
+    if uri != tracking_uri(own=True) or database.exists():
+        return
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    draft.unlink(missing_ok=True)
+    SqlAlchemyStore(f"sqlite:///{draft}", (home() / "artifacts").as_uri()).engine.dispose()
+    draft.replace(database)
+
+
+@contextmanager
+def translated(uri: str) -> Iterator[None]:
+    """MLflow's errors as ours, without the password that an address may hold."""
+    place = f"MLflow at {re.sub(r'//[^/@]*@', '//', uri)}"
+    try:
+        yield
+    except (MlflowException, SQLAlchemyError, OSError) as error:
+        text = re.sub(r"//[^/@\s]*@", "//", " ".join(str(error).split()))[:300]
+        code = getattr(error, "error_code", "")
+        if code == "RESOURCE_DOES_NOT_EXIST":
+            raise NotFoundError(text) from error
+        if code in ("UNAUTHENTICATED", "PERMISSION_DENIED", "CUSTOMER_UNAUTHORIZED"):
+            raise AccessError(f"{place} refuses access: {text}") from error
+        if uri.startswith("sqlite:"):
+            raise StorageError(f"{place}: {text}") from error
+        raise UnavailableError(f"{place} cannot be used: {text}") from error

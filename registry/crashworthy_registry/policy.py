@@ -1,0 +1,68 @@
+"""Whether the evidence allows a version to become the champion."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from crashworthy.card import ModelCard
+from crashworthy.study.promotion import Promotion
+
+POLICY, STUDY_FILE, FINGERPRINT = "crashworthy.policy", "crashworthy.study", "crashworthy.fingerprint"
+"""Tags of a model version."""
+
+_MEASURED = ("audit", "holdout")
+_RESOLUTION = 0.002  # two estimates of the error closer than this cannot be told apart
+
+
+@dataclass(frozen=True)
+class Evidence:
+    card: ModelCard
+    metrics: Mapping[str, float]
+
+    def measured(self, name: str) -> float | None:
+        """A figure from solver runs that the model never saw."""
+        return next(
+            (self.metrics[key] for basis in _MEASURED if (key := f"{basis}_{name}") in self.metrics), None
+        )
+
+    @property
+    def estimated_error(self) -> float:
+        return self.metrics.get("estimated_error", 1.0)
+
+
+def objections(policy: Promotion, candidate: Evidence, champion: Evidence | None) -> Iterator[str]:
+    if not (candidate.metrics.get("feasible_runs") and candidate.metrics.get("infeasible_runs")):
+        yield "its training saw only one class"
+    error = candidate.measured("error")
+    for name, value in (
+        ("error", candidate.estimated_error if error is None else error),
+        ("measured false-crashworthy rate", candidate.measured("false_crashworthy_rate") or 0.0),
+    ):
+        if value > policy.max_error:
+            yield f"its {name} of {value:.1%} is above the policy's max_error of {policy.max_error:.1%}"
+    for rate, most in (
+        ("false_crashworthy", policy.max_false_crashworthy),
+        ("false_unworthy", policy.max_false_unworthy),
+    ):
+        bound = candidate.measured(f"{rate}_bound")
+        if most is not None and (bound is None or bound > most):
+            known = "has not been measured" if bound is None else f"is only known to be below {bound:.1%}"
+            yield f"its {rate.replace('_', '-')} rate {known}, and the policy asks for {most:.1%}; run `crashworthy models audit`"
+    if champion:
+        yield from _against(policy, candidate, champion)
+
+
+def _against(policy: Promotion, candidate: Evidence, champion: Evidence) -> Iterator[str]:
+    new, old = (
+        sorted(f"{p.name} [{p.unit}]" for p in side.card.parameters) for side in (candidate, champion)
+    )
+    if new != old:
+        yield f"it takes {', '.join(new)}, and the champion's callers send {', '.join(old)}"
+    # Errors against other requirements are answers to another question.
+    if candidate.card.requirements != champion.card.requirements:
+        return
+    if candidate.estimated_error > (1 + policy.max_regression) * champion.estimated_error + _RESOLUTION:
+        yield f"it is worse than the champion: an estimated error of {candidate.estimated_error:.2%} against {champion.estimated_error:.2%}"
+    for rate in ("false_crashworthy", "false_unworthy"):
+        found, bound = candidate.measured(f"{rate}_rate"), champion.measured(f"{rate}_bound")
+        if found is not None and bound is not None and found > bound:
+            yield f"it is worse than the champion: a {rate.replace('_', '-')} rate of {found:.1%} against at most {bound:.1%}"

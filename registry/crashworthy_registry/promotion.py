@@ -1,0 +1,114 @@
+"""Move the champion alias, and keep a record of who did, when and why."""
+
+import getpass
+import json
+import os
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+
+from crashworthy.errors import RefusedError, StorageError
+from crashworthy.reference import CHALLENGER, CHAMPION, ModelRef
+from crashworthy.study.promotion import Promotion
+from crashworthy_registry.connection import translated
+from crashworthy_registry.policy import POLICY, Evidence, objections
+from crashworthy_registry.registry import Registry, Version
+
+_RECORD = "crashworthy.change."
+
+
+@dataclass(frozen=True)
+class Change:
+    """`overruled` are the policy's objections that were forced past."""
+
+    model: str
+    action: str
+    version: int
+    previous: int | None
+    who: str
+    when: str
+    why: str
+    overruled: tuple[str, ...] = ()
+
+
+def promote(registry: Registry, model: str, *, force: bool = False, why: str = "") -> Change:
+    """Make a version the champion; a bare name means the challenger. A damaged model is refused even by force."""
+    version = registry.resolve(ModelRef.parse(model, CHALLENGER))
+    current = registry.aliases()[version.name].get(CHAMPION)
+    candidate = _evidence(registry, version)
+    if current == version.number:
+        return _change(version, "none", current, "it is the champion already")
+    champion = None if current is None else registry.resolve(ModelRef(version.name, version=current))
+    policy = Promotion.model_validate_json(version.tags.get(POLICY, "{}"))
+    try:
+        against = champion and _evidence(registry, champion)
+    except StorageError:
+        against = None  # a damaged champion must not stand in the way of its replacement
+    found = tuple(objections(policy, candidate, against))
+    if found and not force:
+        raise RefusedError(f"{version} is not promoted: {'; '.join(found)}. --force overrules the policy")
+    return _apply(
+        registry,
+        _change(version, "promote", current, why or ("forced" if found else "met the policy"), found),
+    )
+
+
+def rollback(registry: Registry, model: str, *, why: str = "") -> Change:
+    """Give the alias back to the champion before this one. Repeated, it goes further back."""
+    current = registry.resolve(ModelRef(ModelRef.parse(model).name))
+    champions: list[int] = []
+    for change in history(registry, current.name):
+        if change.previous is not None and champions[-1:] != [change.previous]:
+            champions.append(change.previous)  # the alias was moved in MLflow itself
+        champions = champions[:-1] if change.action == "rollback" else [*champions, change.version]
+    earlier = champions[:-1] if champions[-1:] == [current.number] else champions
+    if not earlier:
+        raise RefusedError(f"{current.name} has no earlier champion to go back to")
+    version = registry.resolve(ModelRef(current.name, version=earlier[-1]))
+    registry.fetch(version)
+    return _apply(registry, _change(version, "rollback", current.number, why or "rolled back"))
+
+
+def history(registry: Registry, name: str) -> list[Change]:
+    """Oldest first."""
+    with translated(registry.uri):
+        tags = registry.client.get_registered_model(name).tags
+    return [Change(**json.loads(tags[key])) for key in sorted(tags) if key.startswith(_RECORD)]
+
+
+def _evidence(registry: Registry, version: Version) -> Evidence:
+    return Evidence(registry.fetch(version).card, registry.metrics(version))
+
+
+def _change(
+    version: Version, action: str, previous: int | None, why: str, overruled: tuple[str, ...] = ()
+) -> Change:
+    try:
+        who = os.environ.get("MLFLOW_TRACKING_USERNAME") or getpass.getuser()
+    except (KeyError, OSError):
+        who = f"uid {os.getuid()}"
+    when = datetime.now(UTC).isoformat(timespec="seconds")
+    return Change(
+        version.name,
+        action,
+        version.number,
+        previous,
+        who,
+        when,
+        why[:1000],
+        tuple(text[:400] for text in overruled),
+    )
+
+
+def _apply(registry: Registry, change: Change) -> Change:
+    client, number = registry.client, str(change.version)
+    with translated(registry.uri):
+        key = f"{_RECORD}{len(history(registry, change.model)) + 1:06}"
+        client.set_registered_model_alias(change.model, CHAMPION, number)
+        client.set_registered_model_tag(change.model, key, json.dumps(asdict(change)))
+        for name, value in (
+            ("promoted_by", change.who),
+            ("promoted_at", change.when),
+            ("promoted_because", change.why),
+        ):
+            client.set_model_version_tag(change.model, number, name, value)
+    return change

@@ -1,0 +1,134 @@
+"""The BentoML service: HTTP and JSON over the same handlers as gRPC."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+import bentoml
+import numpy as np
+
+from crashworthy.errors import InputError, suggest
+from crashworthy.rpc.endpoint import Endpoint
+from crashworthy.tolerances import Tolerance
+from crashworthy_inference.guard import Guard, reporting
+from crashworthy_inference.handlers import Handlers
+
+MAX_SLICE = 200
+
+Design = dict[str, float]
+
+
+def bento_service(handlers: Callable[[], Handlers], endpoint: Endpoint) -> Any:
+    """`handlers` is called once, in the process that serves."""
+
+    @bentoml.service(
+        name="crashworthy",
+        threads=16,
+        traffic={"timeout": 120, "max_concurrency": 256},
+        metrics={"enabled": False},
+        logging={"access": {"enabled": False}},
+    )
+    class Crashworthy:
+        """Is this design crashworthy? A model is `name`, `name@alias` or `name/version`."""
+
+        def __init__(self) -> None:
+            self._handlers = handlers()
+            self._catalog = self._handlers.catalog
+
+        def __is_ready__(self) -> bool:
+            return self._catalog.ready
+
+        @bentoml.api
+        def check(self, model: str, design: Design, min_probability: float | None = None) -> dict[str, Any]:
+            """The verdict, its probability and the margins of one design."""
+            return reporting("check", lambda: asdict(self._handlers.check(model, design, min_probability)))
+
+        @bentoml.api
+        def check_batch(
+            self, model: str, designs: list[Design], min_probability: float | None = None
+        ) -> dict[str, Any]:
+            """An answer for each design."""
+
+            def answers() -> dict[str, Any]:
+                found = self._handlers.check_many(self._catalog.get(model), designs, min_probability)
+                return {"answers": [vars(answer) for answer in found]}
+
+            return reporting("check_batch", answers)
+
+        @bentoml.api
+        def models(self) -> dict[str, Any]:
+            """For each model, the version behind each alias."""
+            return self._catalog.served
+
+        @bentoml.api
+        def describe(self, model: str) -> dict[str, Any]:
+            """Parameters, requirements and metrics."""
+            return reporting("describe", lambda: asdict(self._catalog.get(model).card))
+
+        @bentoml.api
+        def nearest(
+            self,
+            model: str,
+            design: Design,
+            fixed: list[str] | None = None,
+            min_probability: float | None = None,
+        ) -> dict[str, Any]:
+            """The closest crashworthy design."""
+            return reporting(
+                "nearest", lambda: asdict(self._handlers.nearest(model, design, fixed or (), min_probability))
+            )
+
+        @bentoml.api
+        def intervals(
+            self, model: str, design: Design, min_probability: float | None = None
+        ) -> dict[str, Any]:
+            """Each parameter's crashworthy ranges while the others stay."""
+            return reporting(
+                "intervals",
+                lambda: self._handlers.intervals(self._catalog.get(model), design, min_probability),
+            )
+
+        @bentoml.api
+        def margins(self, model: str, design: Design) -> dict[str, Any]:
+            """Margins with their deviations and gradients."""
+
+            def found() -> dict[str, Any]:
+                fields = vars(self._catalog.get(model).margins(design))
+                return {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in fields.items()}
+
+            return reporting("margins", found)
+
+        @bentoml.api
+        def estimate_failure(self, model: str, design: Design, std: Design) -> dict[str, Any]:
+            """The chance of failing when parameters scatter normally by `std`."""
+            tolerances = {name: Tolerance(value) for name, value in std.items()}
+            return reporting(
+                "estimate_failure",
+                lambda: asdict(self._handlers.estimate_failure(model, design, tolerances, 0)),
+            )
+
+        @bentoml.api
+        def plane(self, model: str, design: Design, x: str, y: str, size: int = 60) -> dict[str, Any]:
+            """Probabilities on a grid through the design, a row for each y; -1 is out of the domain."""
+            return reporting("plane", lambda: _plane(self._handlers, model, design, (x, y), size))
+
+    Crashworthy.add_asgi_middleware(Guard, endpoint=endpoint)
+    return Crashworthy
+
+
+def _plane(
+    handlers: Handlers, model: str, design: Design, names: tuple[str, str], size: int
+) -> dict[str, Any]:
+    classifier = handlers.catalog.get(model)
+    space = classifier.card.space
+    if not 2 <= size <= MAX_SLICE:
+        raise InputError(f"size must be from 2 to {MAX_SLICE}")
+    for name in set(names) - set(space.names):
+        raise InputError(f"unknown parameter {name[:100]!r}; {suggest(name, space.names)}")
+    i, j = map(space.names.index, names)
+    axes, grid = np.linspace(space.lower, space.upper, size), np.tile(space.as_row(design), (size, size, 1))
+    grid[:, :, j], grid[:, :, i] = axes[:, j, None], axes[:, i]
+    with handlers.heavy():
+        answers = classifier.check_many(grid.reshape(-1, len(space)))
+    probabilities = np.where(np.isnan(answers.margins[:, 0]), -1, answers.probabilities)
+    return {"probabilities": probabilities.round(3).reshape(size, size).tolist()}

@@ -1,0 +1,105 @@
+"""What stands before the HTTP routes: the token, the limits, the explorer's files, and our errors."""
+
+import base64
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from importlib.resources import files
+from typing import Any
+
+import bentoml
+from starlette.datastructures import URL, Headers
+from starlette.responses import JSONResponse, Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from crashworthy.errors import AccessError, CrashworthyError, InputError, OverloadedError
+from crashworthy.rpc.endpoint import MAX_MESSAGE, Endpoint, is_loopback
+from crashworthy.rpc.metrics import ERRORS, LATENCY
+from crashworthy.rpc.status import http_status_of, status_of
+
+_HEALTH = {"/livez", "/healthz", "/readyz"}
+_EXPLORER = {
+    "/explorer": ("index.html", "text/html"),
+    "/explorer.js": ("explorer.js", "text/javascript"),
+    "/explorer.css": ("explorer.css", "text/css"),
+}
+_PAGE_HEADERS = {"Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'"}
+
+
+def reporting(method: str, answer: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    """The answer, timed; or one of our errors as `{"error": ...}` with its status."""
+    began = time.perf_counter()
+    try:
+        result = answer()
+    except CrashworthyError as error:
+        ERRORS.labels(method, status_of(error)[0].name).inc()
+        bentoml.get_current_context().response.status_code = http_status_of(error)
+        return {"error": str(error)}
+    LATENCY.labels(method).observe(time.perf_counter() - began)
+    return result
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, endpoint: Endpoint) -> None:
+        self._app = app
+        self._endpoint = endpoint
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "lifespan" or scope["path"] in _HEALTH:
+            await self._app(scope, receive, send)
+            return
+        try:
+            self._admit(scope)
+            body = await _body(scope, receive)
+        except CrashworthyError as error:
+            challenge = (
+                {"WWW-Authenticate": 'Basic realm="crashworthy"'} if isinstance(error, AccessError) else None
+            )
+            await JSONResponse({"error": str(error)}, http_status_of(error), challenge)(scope, receive, send)
+            return
+        unread: list[Message] = [{"type": "http.request", "body": body}]
+
+        async def replay() -> Message:
+            return unread.pop() if unread else await receive()
+
+        app: ASGIApp = self._app
+        if scope["path"] in _EXPLORER:
+            name, kind = _EXPLORER[scope["path"]]
+            app = Response(
+                files(__package__).joinpath("explorer", name).read_bytes(), 200, _PAGE_HEADERS, kind
+            )
+        await app(scope, replay, send)
+
+    def _admit(self, scope: Scope) -> None:
+        headers, endpoint = Headers(scope=scope), self._endpoint
+        authorization = headers.get("authorization", "")
+        if authorization.startswith("Basic "):
+            # A browser can send only this kind; the password is the token.
+            with suppress(ValueError):
+                authorization = "Bearer " + base64.b64decode(authorization[6:]).decode().partition(":")[2]
+        endpoint.admit(authorization)
+        # A web page could otherwise reach a server on loopback by pointing its own name at that address.
+        if not (
+            endpoint.token
+            or endpoint.insecure
+            or endpoint.client_ca
+            or is_loopback(URL(scope=scope).hostname or "")
+        ):
+            raise AccessError("this server answers only to localhost")
+
+
+async def _body(scope: Scope, receive: Receive) -> bytes:
+    """The request's content: JSON alone, since BentoML would also unpickle one that asks for it."""
+    if scope["type"] != "http":
+        raise InputError("only HTTP is served")
+    body, more = bytearray(), True
+    while more:
+        message = await receive()
+        body += message.get("body", b"")
+        more = message.get("more_body", False)
+        if len(body) > MAX_MESSAGE:
+            raise OverloadedError(f"a request may have {MAX_MESSAGE >> 20} MiB")
+    kind = Headers(scope=scope).get("content-type", "").partition(";")[0].strip().lower()
+    if kind != "application/json" and (body or kind):
+        raise InputError("send JSON, with the header Content-Type: application/json")
+    return bytes(body)

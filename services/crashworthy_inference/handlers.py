@@ -1,0 +1,108 @@
+"""What every protocol's front calls, with the limits and the counting."""
+
+import threading
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from prometheus_client import Counter
+
+from crashworthy import advice
+from crashworthy.answers import VERDICTS, Answer, Answers, Nearest, Verdict
+from crashworthy.arrays import Floats, Ints
+from crashworthy.classifier import Classifier
+from crashworthy.designs import Designs, as_matrix
+from crashworthy.errors import InputError, OverloadedError
+from crashworthy.rpc.server import Slots
+from crashworthy.space import check_names
+from crashworthy.tolerances import FailureEstimate, Tolerance, estimate_failure
+from crashworthy_inference.catalog import Catalog
+
+MAX_BATCH = 100_000
+MAX_HEAVY_CALLS = 32
+"""Batches and searches, waiting or under way."""
+_HEAVY_AT_ONCE = 2
+_LIGHT_BATCH = 256
+
+_VERDICTS = Counter(
+    "crashworthy_verdicts", "Designs judged; out_of_domain shows drift.", ["model", "verdict"]
+)
+
+
+@cache
+def _counter(model: str, verdict: Verdict) -> Any:
+    return _VERDICTS.labels(model, verdict.value)
+
+
+class Handlers:
+    def __init__(self, catalog: Catalog) -> None:
+        self.catalog = catalog
+        self._admitted = Slots(MAX_HEAVY_CALLS, "batches and searches")
+        self._running = threading.Semaphore(_HEAVY_AT_ONCE)
+
+    def check(self, model: str, design: Mapping[str, float], min_probability: float | None) -> Answer:
+        answer = self.catalog.get(model).check(design, min_probability)
+        _counter(answer.model, answer.verdict).inc()
+        return answer
+
+    def unpacked(self, classifier: Classifier, parameters: Sequence[str], values: Floats) -> Floats:
+        """Rows of values whose columns are named, in the model's order."""
+        names = classifier.card.space.names
+        check_names(parameters, names)
+        if values.size % len(names):
+            raise InputError(f"{values.size} values do not fill rows of {len(names)} parameters")
+        return values.reshape(-1, len(names))[:, [parameters.index(name) for name in names]]
+
+    def check_many(self, classifier: Classifier, designs: Designs, min_probability: float | None) -> Answers:
+        with self._batch(classifier, designs) as matrix:
+            answers = classifier.check_many(matrix, min_probability)
+        self._count(classifier, answers.codes)
+        return answers
+
+    def verdicts(self, classifier: Classifier, designs: Designs, min_probability: float | None) -> Ints:
+        with self._batch(classifier, designs) as matrix:
+            codes = classifier.verdicts(matrix, min_probability)
+        self._count(classifier, codes)
+        return codes
+
+    def nearest(
+        self, model: str, design: Mapping[str, float], fixed: Collection[str], min_probability: float | None
+    ) -> Nearest:
+        with self.heavy():
+            return advice.nearest(self.catalog.get(model), design, fixed, min_probability)
+
+    def intervals(
+        self, classifier: Classifier, design: Mapping[str, float], min_probability: float | None
+    ) -> dict[str, list[tuple[float, float]]]:
+        with self.heavy():
+            return advice.intervals(classifier, design, min_probability)
+
+    def estimate_failure(
+        self, model: str, design: Mapping[str, float], tolerances: Mapping[str, Tolerance], seed: int
+    ) -> FailureEstimate:
+        with self.heavy():
+            return estimate_failure(self.catalog.get(model), design, tolerances, seed)
+
+    @contextmanager
+    def heavy(self) -> Iterator[None]:
+        """Long calls take turns, so that single checks always find a core."""
+        with self._admitted.taken(), self._running:
+            yield
+
+    @contextmanager
+    def _batch(self, classifier: Classifier, designs: Designs) -> Iterator[Floats]:
+        matrix = as_matrix(designs, classifier.card.space.names)
+        if len(matrix) > MAX_BATCH:
+            raise OverloadedError(f"a batch may have {MAX_BATCH} designs, not {len(matrix)}")
+        if len(matrix) <= _LIGHT_BATCH:
+            yield matrix
+            return
+        with self.heavy():
+            yield matrix
+
+    def _count(self, classifier: Classifier, codes: Ints) -> None:
+        counts = np.bincount(codes, minlength=len(VERDICTS) + 1)
+        for code, verdict in VERDICTS.items():
+            _counter(classifier.card.name, verdict).inc(int(counts[code]))

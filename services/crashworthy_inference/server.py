@@ -1,0 +1,122 @@
+"""Start the inference service, in one process or several."""
+
+import logging
+import multiprocessing
+import threading
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+
+from crashworthy.rpc.endpoint import Endpoint
+from crashworthy.rpc.logs import log_as_json
+from crashworthy.rpc.server import GRACE, Server, termination
+from crashworthy_inference import oip_schema, service
+from crashworthy_inference.catalog import Catalog
+from crashworthy_inference.handlers import Handlers
+from crashworthy_inference.oip import OpenInference
+from crashworthy_inference.sources import FolderSource, RegistrySource
+
+log = logging.getLogger("crashworthy")
+
+
+@dataclass(frozen=True)
+class Serving:
+    """With no `folders`, the registry is served. `poll` is the time between two looks at the aliases."""
+
+    endpoint: Endpoint
+    folders: Sequence[Path] = ()
+    poll: float = 2.0
+    workers: int = 1
+    http_port: int | None = None
+
+
+def start_inference(serving: Serving) -> tuple[Server, str | None]:
+    """The server, ready or waiting for its registry, and the address of its HTTP front if it has one."""
+    endpoint = serving.endpoint
+    with ExitStack() as stack:
+        if serving.workers > 1:
+            # The workers share a port, so it is first made sure that nobody else has it.
+            with endpoint.bind(endpoint.port) as alone:
+                endpoint = replace(endpoint, port=alone.getsockname()[1])
+            stack.enter_context(endpoint.bind(endpoint.port, shared=True))
+        server, handlers = _start(replace(serving, endpoint=endpoint))
+        stack.callback(server.stop, 0)
+        url = None
+        if serving.http_port is not None:
+            from crashworthy_inference.http import serve_http  # BentoML is slow to import, and optional here
+
+            url, stop_http = serve_http(handlers, replace(endpoint, port=serving.http_port))
+            server.before_stop(stop_http)
+        if serving.workers > 1:
+            _Workers(replace(serving, endpoint=endpoint), server)
+        stack.pop_all()
+    return server, url
+
+
+def _start(serving: Serving) -> tuple[Server, Handlers]:
+    catalog = Catalog(FolderSource(serving.folders) if serving.folders else RegistrySource())
+    handlers, shared = Handlers(catalog), serving.workers > 1
+    server = Server(serving.endpoint, shared_port=shared)
+    server.add(service.DESCRIPTOR, service.InferenceService(handlers))
+    server.add(oip_schema.DESCRIPTOR, OpenInference(handlers))
+    if not shared:
+        serving.endpoint.bind(serving.endpoint.port).close()  # a taken port should not wait for the models
+    catalog.start()
+    stopped = threading.Event()
+    server.before_stop(stopped.set)
+    server.start(ready=catalog.ready)
+    arguments = (serving.poll, stopped, lambda: server.set_ready(catalog.ready))
+    threading.Thread(target=catalog.follow, args=arguments, daemon=True).start()
+    return server, handlers
+
+
+class _Workers:
+    """Further processes on the same port, replaced if they die. Worker k's metrics are on the metrics port + k."""
+
+    def __init__(self, serving: Serving, server: Server) -> None:
+        self._serving = serving
+        self._stopping = threading.Event()
+        self._processes = {number: self._spawn(number) for number in range(1, serving.workers)}
+        server.before_stop(self._terminate)
+        server.on_stop(self._join)
+        threading.Thread(target=self._watch, daemon=True).start()
+
+    def _spawn(self, number: int) -> BaseProcess:
+        endpoint = self._serving.endpoint
+        own = replace(endpoint, metrics_port=endpoint.metrics_port and endpoint.metrics_port + number)
+        # Forking under gRPC can deadlock.
+        process = multiprocessing.get_context("spawn").Process(
+            target=_work, args=(replace(self._serving, endpoint=own),)
+        )
+        process.start()
+        return process
+
+    def _watch(self) -> None:
+        while not self._stopping.wait(1):
+            for number, process in self._processes.items():
+                if not process.is_alive() and not self._stopping.is_set():
+                    log.error(
+                        "a worker died and is replaced", extra={"worker": number, "code": process.exitcode}
+                    )
+                    self._processes[number] = self._spawn(number)
+
+    def _terminate(self) -> None:
+        self._stopping.set()
+        for process in self._processes.values():
+            process.terminate()
+
+    def _join(self) -> None:
+        for process in self._processes.values():
+            process.join(GRACE)
+            process.kill()
+
+
+def _work(serving: Serving) -> None:
+    log_as_json()
+    asked, parent = termination(), multiprocessing.parent_process()
+    server, _ = _start(serving)
+    while parent and parent.is_alive() and not asked.wait(0.5):
+        pass
+    server.stop()

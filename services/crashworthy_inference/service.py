@@ -1,0 +1,122 @@
+"""InferenceService: messages in, handlers called, messages out."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from grpc import ServicerContext
+
+from crashworthy.answers import VERDICTS, Answer
+from crashworthy.errors import CrashworthyError
+from crashworthy.rpc.status import status_of
+from crashworthy.tolerances import Tolerance
+from crashworthy.v1 import inference_pb2 as pb
+from crashworthy_inference.handlers import Handlers
+
+DESCRIPTOR = pb.DESCRIPTOR.services_by_name["InferenceService"]
+
+_CODES = {verdict: pb.Verdict.ValueType(code) for code, verdict in VERDICTS.items()}
+
+
+class InferenceService:
+    def __init__(self, handlers: Handlers) -> None:
+        self._handlers = handlers
+        self._catalog = handlers.catalog
+
+    def Check(self, request: pb.CheckRequest, context: ServicerContext) -> pb.CheckResponse:
+        return _response(self._handlers.check(request.model, request.design, _threshold(request)))
+
+    def CheckBatch(self, request: pb.CheckBatchRequest, context: ServicerContext) -> pb.CheckBatchResponse:
+        classifier = self._catalog.get(request.model)
+        card = classifier.card
+        designs = self._handlers.unpacked(
+            classifier, list(request.parameters), np.array(request.values, dtype=float)
+        )
+        if request.verdicts_only:
+            codes = self._handlers.verdicts(classifier, designs, _threshold(request))
+            return pb.CheckBatchResponse(verdicts=codes.tolist(), model=card.name, version=card.version)
+        answers = self._handlers.check_many(classifier, designs, _threshold(request))
+        return pb.CheckBatchResponse(
+            verdicts=answers.codes.tolist(),
+            probabilities=answers.probabilities.tolist(),
+            governing=answers.cause_indices.tolist(),
+            causes=answers.causes,
+            requirements=answers.requirements,
+            margins=answers.margins.ravel().tolist(),
+            model=card.name,
+            version=card.version,
+        )
+
+    def CheckStream(
+        self, requests: Iterator[pb.CheckStreamRequest], context: ServicerContext
+    ) -> Iterator[pb.CheckStreamResponse]:
+        for request in requests:
+            try:
+                yield pb.CheckStreamResponse(answer=self.Check(request.check, context))
+            except CrashworthyError as error:
+                code, message = status_of(error)
+                yield pb.CheckStreamResponse(error=pb.StreamError(code=code.value[0], message=message))
+
+    def Describe(self, request: pb.DescribeRequest, context: ServicerContext) -> pb.DescribeResponse:
+        fields = asdict(self._catalog.get(request.model).card)
+        return pb.DescribeResponse(model=fields.pop("name"), **fields)
+
+    def ListModels(self, request: pb.ListModelsRequest, context: ServicerContext) -> pb.ListModelsResponse:
+        served = sorted(self._catalog.served.items())
+        return pb.ListModelsResponse(
+            models=[pb.ServedModel(name=name, aliases=aliases) for name, aliases in served]
+        )
+
+    def FindNearest(self, request: pb.FindNearestRequest, context: ServicerContext) -> pb.FindNearestResponse:
+        found = self._handlers.nearest(request.model, request.design, request.fixed, _threshold(request))
+        return pb.FindNearestResponse(
+            design=found.design, distance=found.distance, answer=_response(found.answer)
+        )
+
+    def FindIntervals(
+        self, request: pb.FindIntervalsRequest, context: ServicerContext
+    ) -> pb.FindIntervalsResponse:
+        classifier = self._catalog.get(request.model)
+        found = self._handlers.intervals(classifier, request.design, _threshold(request))
+        parameters = {
+            name: pb.Intervals(intervals=[pb.Interval(low=low, high=high) for low, high in ranges])
+            for name, ranges in found.items()
+        }
+        return pb.FindIntervalsResponse(parameters=parameters, version=classifier.card.version)
+
+    def GetMargins(self, request: pb.GetMarginsRequest, context: ServicerContext) -> pb.GetMarginsResponse:
+        found = self._catalog.get(request.model).margins(request.design)
+        return pb.GetMarginsResponse(
+            requirements=found.requirements,
+            parameters=found.parameters,
+            margins=found.values.tolist(),
+            deviations=found.deviations.tolist(),
+            gradients=found.gradients.ravel().tolist(),
+            in_domain=found.in_domain,
+            version=found.version,
+        )
+
+    def EstimateFailure(
+        self, request: pb.EstimateFailureRequest, context: ServicerContext
+    ) -> pb.EstimateFailureResponse:
+        tolerances = {
+            name: Tolerance(given.std, given.half_width) for name, given in request.tolerances.items()
+        }
+        found = self._handlers.estimate_failure(request.model, request.design, tolerances, request.seed)
+        return pb.EstimateFailureResponse(**asdict(found))
+
+
+def _threshold(request: Any) -> float | None:
+    return request.min_probability if request.HasField("min_probability") else None
+
+
+def _response(answer: Answer) -> pb.CheckResponse:
+    return pb.CheckResponse(
+        verdict=_CODES[answer.verdict],
+        probability=answer.probability,
+        governing=answer.governing,
+        margins=answer.margins,
+        model=answer.model,
+        version=answer.version,
+    )

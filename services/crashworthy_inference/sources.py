@@ -1,0 +1,119 @@
+"""Where served models come from."""
+
+import hashlib
+import json
+import logging
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+from crashworthy.classifier import CARD_FILE, MODEL_FILE, Classifier
+from crashworthy.environment import home, tracking_uri
+from crashworthy.errors import InputError, NotFoundError, StorageError, UnavailableError
+from crashworthy.files import write_atomically
+from crashworthy.reference import CHAMPION, ModelRef
+
+if TYPE_CHECKING:
+    from crashworthy_registry import Registry
+
+Aliases = dict[str, dict[str, int]]
+"""For each model, the version that each alias points to."""
+
+log = logging.getLogger("crashworthy")
+
+
+class Source(Protocol):
+    def aliases(self) -> Aliases: ...
+
+    def load(self, name: str, version: int) -> Classifier: ...
+
+    def last_served(self) -> Aliases:
+        """What was served before a restart."""
+
+    def remember(self, served: Aliases) -> None: ...
+
+
+class RegistrySource:
+    """MLflow, with a copy on disk of what is served, for when MLflow is down or its files are damaged."""
+
+    def __init__(self, uri: str | None = None) -> None:
+        self._uri = uri or tracking_uri()
+        self._folder = home() / "served" / hashlib.sha256(self._uri.encode()).hexdigest()[:12]
+
+    @cached_property
+    def _registry(self) -> "Registry":
+        from crashworthy_registry import Registry  # an exported folder is served without MLflow
+
+        return Registry(self._uri)
+
+    def aliases(self) -> Aliases:
+        return self._registry.aliases()
+
+    def load(self, name: str, version: int) -> Classifier:
+        copy = self._folder / f"{name}.{version}.onnx"
+        try:
+            classifier = self._registry.fetch(ModelRef(name, version=version))
+        except (UnavailableError, StorageError):
+            if not copy.exists():
+                raise
+            return Classifier(copy.read_bytes(), str(copy), version)
+        self._keep(copy, classifier.graph)
+        return classifier
+
+    def last_served(self) -> Aliases:
+        with suppress(OSError, ValueError):
+            return json.loads((self._folder / "aliases.json").read_bytes())
+        return {}
+
+    def remember(self, served: Aliases) -> None:
+        self._keep(self._folder / "aliases.json", json.dumps(served).encode())
+
+    def _keep(self, path: Path, data: bytes) -> None:
+        try:
+            write_atomically(path, data)
+        except StorageError as error:
+            log.warning("no copy kept for a restart", extra={"cause": str(error)})
+
+
+class FolderSource:
+    """Exported folders, or folders of them. A model's highest version is its champion."""
+
+    def __init__(self, folders: Sequence[Path]) -> None:
+        self._folders = folders
+        self._found: dict[tuple[str, int], Path] = {}
+        self._read: dict[tuple[Path, tuple[int, ...]], tuple[str, int]] = {}
+        if not self.aliases():
+            raise InputError(
+                f"{', '.join(map(str, folders))}: holds no intact {MODEL_FILE}; see `crashworthy models export`"
+            )
+
+    def aliases(self) -> Aliases:
+        found = {}
+        for file in (
+            f
+            for folder in self._folders
+            for f in [folder, *folder.glob(MODEL_FILE), *folder.glob(f"*/{MODEL_FILE}")]
+        ):
+            with suppress(OSError, InputError, StorageError):
+                stamp = tuple(
+                    path.stat().st_mtime_ns for path in (file, file.with_name(CARD_FILE)) if path.exists()
+                )
+                if file.is_file() and (file, stamp) not in self._read:
+                    card = Classifier.load(file).card
+                    self._read[file, stamp] = card.name, card.version
+                found |= {self._read[file, stamp]: file} if file.is_file() else {}
+        self._found = found
+        return {name: {CHAMPION: version} for name, version in sorted(found)}
+
+    def load(self, name: str, version: int) -> Classifier:
+        if (name, version) not in self._found:
+            raise NotFoundError(f"{name} has no version {version} here")
+        return Classifier.load(self._found[name, version])
+
+    def last_served(self) -> Aliases:
+        return {}
+
+    def remember(self, served: Aliases) -> None:
+        """The folders are their own record."""

@@ -1,0 +1,128 @@
+"""Measure a registered model's error rates on fresh solver runs."""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from crashworthy.answers import CRASHWORTHY, UNWORTHY
+from crashworthy.arrays import Floats
+from crashworthy.classifier import Classifier
+from crashworthy.errors import InputError, RefusedError
+from crashworthy.runs import Purpose
+from crashworthy.study import Study, load_study, parse_study
+from crashworthy.study.promotion import Promotion
+from crashworthy.tables import csv_bytes, read_table
+from crashworthy_registry import Registry, Version
+from crashworthy_registry.policy import FINGERPRINT, POLICY, STUDY_FILE
+from crashworthy_trainer.runner import Runner
+from crashworthy_trainer.training import TRAINING_TABLE
+from crashworthy_training.data import RunData
+from crashworthy_training.validation import Confusion
+
+MAX_RUNS = 10_000
+_POOL, _MOST_POOLS = 20_000, 100
+_SIDES = {CRASHWORTHY: "audit_drawn_crashworthy", UNWORTHY: "audit_drawn_unworthy"}
+
+
+@dataclass(frozen=True)
+class Audit:
+    """`metrics` count all audits of the version together, so that trying again cannot hide a bad one."""
+
+    model: str
+    version: int
+    runs: int
+    failed_runs: int
+    metrics: dict[str, float]
+    warnings: list[str]
+
+
+def study_of(registry: Registry, version: Version, path: Path | None, *, remote: bool = False) -> Study:
+    """The study that is named, or else the version's own: its file, or for a `remote` gateway its logged copy."""
+    if remote and path is None:
+        return parse_study(registry.file(version, "study.yaml").decode(), f"the study of {version}").by_name()
+    recorded = version.tags.get(STUDY_FILE, "")
+    if path is None and not Path(recorded).is_file():
+        raise InputError(f"the study of {version} is not on this machine; name it with --study")
+    return load_study(path or recorded)
+
+
+def check_suits(study: Study, classifier: Classifier) -> None:
+    """Runs of the study must say something about this model."""
+    card = classifier.card
+    if tuple(study.parameters) != card.space.names or study.requirements.criteria() != card.requirements:
+        raise InputError(
+            f"{study.source}: its parameters or requirements are not those of {card.name}/{card.version}"
+        )
+
+
+def audit(registry: Registry, version: Version, runner: Runner, each: int = 59) -> Audit:
+    """Run `each` designs that the model calls crashworthy, and as many that it calls unworthy."""
+    if not 0 < each <= MAX_RUNS:
+        raise InputError(f"an audit takes 1 to {MAX_RUNS} runs of each verdict, not {each}")
+    classifier, before = registry.fetch(version), registry.metrics(version)
+    check_suits(runner.study, classifier)
+    skipped = {code: int(before.get(key, 0)) for code, key in _SIDES.items()}
+    drawn, share = _draw(classifier, _trained_on(registry, version, classifier), runner, each, skipped)
+    designs = np.vstack(list(drawn.values()))
+    if not len(designs):
+        raise RefusedError(f"no design is left that {version} has not been trained or audited on")
+    data = RunData(classifier.card.requirements, designs, runner.solve(designs, Purpose.VALIDATION))
+    called = np.arange(len(designs)) < len(drawn[CRASHWORTHY])
+    found = Confusion.of(called[~data.failed], data.feasible[~data.failed])
+    total = Confusion(
+        **{name: count + int(before.get(f"audit_{name}", 0)) for name, count in vars(found).items()}
+    )
+    policy = Promotion.model_validate_json(version.tags.get(POLICY, "{}"))
+    metrics = total.metrics("audit") | total.bounds("audit", policy.confidence)
+    # The two verdicts were drawn equally often, so the total error weighs them by their share of the space.
+    rates = [metrics.get(f"audit_false_{side}_rate", 0.0) for side in ("crashworthy", "unworthy")]
+    metrics["audit_error"] = share * rates[0] + (1 - share) * rates[1]
+    metrics |= {key: float(skipped[code] + len(drawn[code])) for code, key in _SIDES.items()}
+    results = np.where(data.failed, "failed", np.where(data.feasible, "feasible", "infeasible"))
+    rows = (
+        [*design, "crashworthy" if yes else "unworthy", result]
+        for design, yes, result in zip(designs.tolist(), called, results, strict=True)
+    )
+    table = csv_bytes([*classifier.card.space.names, "(verdict)", "(result)"], rows)
+    registry.add_to_run(version.run_id, metrics, {f"audits/{sum(skipped.values()):05}.csv": table})
+    warnings = []
+    if version.tags.get(FINGERPRINT) != runner.offer.fingerprint:
+        warnings.append("the solver has changed since this version was trained")
+    return Audit(version.name, version.number, len(designs), int(data.failed.sum()), metrics, warnings)
+
+
+def _trained_on(registry: Registry, version: Version, classifier: Classifier) -> set[tuple[float, ...]]:
+    names = classifier.card.space.names
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, TRAINING_TABLE).write_bytes(registry.file(version, TRAINING_TABLE))
+        table = read_table(Path(folder, TRAINING_TABLE), names, decimal=".")
+    return set(zip(*(table.numbers(name).tolist() for name in names), strict=True))
+
+
+def _draw(
+    classifier: Classifier, taken: set[tuple[float, ...]], runner: Runner, each: int, skipped: dict[int, int]
+) -> tuple[dict[int, Floats], float]:
+    """The next designs of each verdict in the version's own random sequence, and the crashworthy share.
+
+    An audit that was interrupted therefore asks for the same runs again, and finds them in the ledger.
+    """
+    space, rng = classifier.card.space, np.random.default_rng([classifier.card.version, 5])
+    found: dict[int, list[tuple[float, ...]]] = {code: [] for code in _SIDES}
+    for _ in range(1 if runner.offer.rows else _MOST_POOLS):
+        pool = (
+            rng.permutation(runner.rows(runner.offer.rows)) if runner.offer.rows else space.sample(_POOL, rng)
+        )
+        codes = classifier.verdicts(pool)
+        for code, designs in found.items():
+            for design in map(tuple, pool[codes == code].tolist()):
+                if design not in taken and len(designs) < skipped[code] + each:
+                    taken.add(design)
+                    designs.append(design)
+        if all(len(designs) == skipped[code] + each for code, designs in found.items()):
+            break
+    drawn = {
+        code: np.array(designs[skipped[code] :]).reshape(-1, len(space)) for code, designs in found.items()
+    }
+    return drawn, float((codes == CRASHWORTHY).mean())

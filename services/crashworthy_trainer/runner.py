@@ -1,0 +1,89 @@
+"""A study's solver behind a gateway, in terms of arrays."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from crashworthy.arrays import Floats
+from crashworthy.errors import InputError, RunError
+from crashworthy.rpc.gateway import GatewayClient
+from crashworthy.runs import Design, Outcome, Purpose, Run
+from crashworthy.scoring import MismatchError, responses
+from crashworthy.space import check_names
+from crashworthy.study import Study
+
+
+class Runner:
+    """`score` turns an outcome into `width` responses; by default they are those of the study's criteria."""
+
+    def __init__(
+        self,
+        study: Study,
+        gateway: GatewayClient,
+        score: Callable[[Outcome], Floats] | None = None,
+        width: int | None = None,
+    ) -> None:
+        self.study = study
+        self.gateway = gateway
+        self.offer = gateway.describe(study.solver_name)
+        self.failures: dict[int, tuple[Design, str]] = {}
+        self.seen: set[int] = set()
+        self.on_run: Callable[[], None] = lambda: None
+        self._score = score or (lambda outcome: responses(study.requirements, outcome))
+        self._width = width or len(study.requirements.criteria())
+        self._known = {run.id for run in gateway.stored(study.solver_name) if run.finished}
+        try:
+            check_names(list(study.parameters), list(self.offer.parameters))
+        except InputError as error:
+            raise InputError(f"{study.source}: does not suit the gateway's solver: {error}") from error
+        for name, parameter in study.parameters.items():
+            if parameter.unit and self.offer.parameters[name] not in ("", parameter.unit):
+                raise InputError(
+                    f"{study.source}: parameters.{name}: is in {parameter.unit}, and the solver's in {self.offer.parameters[name]}"
+                )
+
+    @property
+    def new_runs(self) -> int:
+        return len(self.seen - self._known)
+
+    def design(self, row: Floats) -> Design:
+        return Design(dict(zip(self.study.parameters, row.tolist(), strict=True)))
+
+    def rows(self, designs: Sequence[Design]) -> Floats:
+        names = list(self.study.parameters)
+        return np.array([[design.values[name] for name in names] for design in designs]).reshape(
+            -1, len(names)
+        )
+
+    def responses(self, run: Run) -> Floats:
+        """NaN throughout for a failed run, whose cause goes to `failures`."""
+        self.seen.add(run.id)
+        try:
+            return self._score(run.outcome)
+        except RunError as error:
+            self.failures[run.id] = (run.design, str(error))
+            if isinstance(error, MismatchError) and len(self.failures) == len(self.seen):
+                raise InputError(f"{self.study.source}: run {run.id}: {error}") from error
+            return np.full(self._width, np.nan)
+        finally:
+            self.on_run()
+
+    def solve(self, designs: Floats, purpose: Purpose = Purpose.ANALYSIS) -> Floats:
+        """The (designs, responses) results, once all are in."""
+        results = np.empty((len(designs), self._width))
+        for place, run in self.gateway.run(self.offer, [self.design(row) for row in designs], purpose):
+            results[place] = self.responses(run)
+        if self.seen and len(self.failures) == len(self.seen) > 3:
+            raise self.all_failed()
+        return results
+
+    def all_failed(self) -> InputError:
+        run, (_, cause) = min(self.failures.items())
+        count = (
+            f"all {len(self.seen)}"
+            if len(self.failures) == len(self.seen)
+            else f"{len(self.failures)} of {len(self.seen)}"
+        )
+        return InputError(
+            f"{self.study.source}: {count} runs failed, so nothing can be learned. Run {run}: {cause}"
+        )

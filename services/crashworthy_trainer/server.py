@@ -1,0 +1,139 @@
+"""TrainerService over gRPC."""
+
+import logging
+import threading
+import uuid
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
+from typing import Any
+
+import grpc
+from prometheus_client import Counter
+
+from crashworthy.errors import CancelledError, CrashworthyError, InputError, NotFoundError, OverloadedError
+from crashworthy.rpc.endpoint import Endpoint
+from crashworthy.rpc.gateway import GatewayClient
+from crashworthy.rpc.server import Server
+from crashworthy.rpc.status import status_of
+from crashworthy.rpc.trainer import state_of
+from crashworthy.study import Study, parse_study
+from crashworthy.v1 import trainer_pb2 as pb
+from crashworthy_registry import Registry
+from crashworthy_trainer.training import Status, train
+
+MAX_RUNNING, MAX_WAITING, MAX_REMEMBERED = 4, 100, 1000
+
+TRAININGS = Counter("crashworthy_trainings", "Trainings that have ended.", ["state"])
+
+_ENDED = (pb.TRAINING_STATE_SUCCEEDED, pb.TRAINING_STATE_FAILED, pb.TRAINING_STATE_CANCELLED)
+log = logging.getLogger("crashworthy")
+
+
+class TrainerService:
+    """Trainings are remembered until the service restarts; started again, one goes on from the ledger."""
+
+    def __init__(self, gateway: GatewayClient, registry: Registry) -> None:
+        self._gateway, self._registry = gateway, registry
+        self._changed = threading.Condition()
+        self._trainings: dict[str, pb.Training] = {}
+        self._cancels: dict[str, threading.Event] = {}
+        self._threads = ThreadPoolExecutor(MAX_RUNNING)
+
+    def StartTraining(
+        self, request: pb.StartTrainingRequest, context: grpc.ServicerContext
+    ) -> pb.StartTrainingResponse:
+        study = parse_study(request.study, remote=True)
+        study.require("requirements")
+        if study.solver_name not in (offered := self._gateway.solvers()):
+            raise InputError(
+                f"study: solver.name: the gateway has no solver {study.solver_name!r}; it has {', '.join(offered)}"
+            )
+        key = uuid.uuid4().hex[:12]
+        with self._changed:
+            if len(self._cancels) >= MAX_RUNNING + MAX_WAITING:
+                raise OverloadedError(f"{MAX_WAITING} trainings are waiting already")
+            for old in [old for old in self._trainings if old not in self._cancels][:-MAX_REMEMBERED]:
+                del self._trainings[old]
+            training = self._trainings[key] = pb.Training(
+                id=key, model=study.name, state=pb.TRAINING_STATE_QUEUED
+            )
+            self._cancels[key] = threading.Event()
+            self._threads.submit(self._train, key, study, self._cancels[key])
+        return pb.StartTrainingResponse(training=training)
+
+    def WatchTraining(
+        self, request: pb.WatchTrainingRequest, context: grpc.ServicerContext
+    ) -> Iterator[pb.WatchTrainingResponse]:
+        sent = None
+        while context.is_active() and not (sent and sent.state in _ENDED):
+            with self._changed:
+                if (training := self._training(request.id)) is sent:
+                    self._changed.wait(1)
+                    continue
+            sent = training
+            yield pb.WatchTrainingResponse(training=training)
+
+    def ListTrainings(
+        self, request: pb.ListTrainingsRequest, context: grpc.ServicerContext
+    ) -> pb.ListTrainingsResponse:
+        with self._changed:
+            return pb.ListTrainingsResponse(trainings=self._trainings.values())
+
+    def CancelTraining(
+        self, request: pb.CancelTrainingRequest, context: grpc.ServicerContext
+    ) -> pb.CancelTrainingResponse:
+        with self._changed:
+            if request.id in self._cancels:
+                self._cancels[request.id].set()
+            if self._training(request.id).state == pb.TRAINING_STATE_QUEUED:
+                self._update(request.id, state=pb.TRAINING_STATE_CANCELLED)
+            self._changed.wait_for(lambda: self._training(request.id).state in _ENDED, timeout=5)
+            return pb.CancelTrainingResponse(training=self._training(request.id))
+
+    def cancel_all(self) -> None:
+        for cancel in list(self._cancels.values()):
+            cancel.set()
+
+    def _training(self, key: str) -> pb.Training:
+        if key not in self._trainings:
+            raise NotFoundError(f"there is no training {key[:40]!r}")
+        return self._trainings[key]
+
+    def _update(self, key: str, **fields: Any) -> None:
+        with self._changed:
+            changed = pb.Training()
+            changed.CopyFrom(self._trainings[key])
+            changed.MergeFrom(pb.Training(**fields))
+            self._trainings[key] = changed
+            self._changed.notify_all()
+
+    def _train(self, key: str, study: Study, cancel: threading.Event) -> None:
+        def show(status: Status) -> None:
+            self._update(key, state=pb.TRAINING_STATE_RUNNING, **asdict(status))
+
+        try:
+            if cancel.is_set():
+                raise CancelledError("the training was cancelled before it began")
+            show(Status("starting"))
+            result = train(study, self._gateway, self._registry, show, cancel)
+            self._update(key, state=pb.TRAINING_STATE_SUCCEEDED, stage="done", result=asdict(result))
+        except Exception as error:
+            if not isinstance(error, CrashworthyError):
+                log.exception("training crashed", extra={"training": key})
+            code, message = status_of(error)
+            state = pb.TRAINING_STATE_CANCELLED if cancel.is_set() else pb.TRAINING_STATE_FAILED
+            self._update(key, state=state, failure=message, failure_code=code.value[0])
+        with self._changed:
+            del self._cancels[key]
+            ending = state_of(self._trainings[key])
+        TRAININGS.labels(ending).inc()
+        log.info("training ended", extra={"training": key, "model": study.name, "state": ending})
+
+
+def start_trainer(gateway: GatewayClient, registry: Registry, endpoint: Endpoint) -> Server:
+    service, server = TrainerService(gateway, registry), Server(endpoint)
+    server.add(pb.DESCRIPTOR.services_by_name["TrainerService"], service)
+    server.before_stop(service.cancel_all)
+    server.on_stop(gateway.close)
+    return server.start()

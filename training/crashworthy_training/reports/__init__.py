@@ -1,0 +1,1 @@
+"""Self-contained HTML reports, all built from the parts in `page`."""

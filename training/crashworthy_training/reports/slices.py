@@ -1,0 +1,141 @@
+"""Pictures of a classifier: planes through the design space."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from crashworthy.answers import OUT_OF_DOMAIN, Answers
+from crashworthy.arrays import Floats
+from crashworthy.classifier import Classifier
+from crashworthy_training.data import RunData
+from crashworthy_training.reports.page import BAD, GOOD, INK, MUTED, SERIES, label, panels
+
+_GRID = 90
+_NEAR = 0.12
+_LIGHT_GOOD, _LIGHT_DOUBT, _LIGHT_BAD, _LIGHT_GREY = "#a9dccb", "#fbe3a6", "#f8eceb", "#d5d9de"
+
+
+def influence(classifier: Classifier) -> Floats:
+    """For each parameter, how often drawing it anew changes the verdict, as a share of drawing all anew."""
+    space, rng = classifier.card.space, np.random.default_rng(0)
+    one, other = space.sample(1024, rng), space.sample(1024, rng)
+    base = classifier.accepts(one)
+    flips = [
+        (classifier.accepts(np.where(row, other, one)) != base).mean()
+        for row in np.eye(len(space), dtype=bool)
+    ]
+    return np.array(flips) / max(2 * base.var(), 1e-12)
+
+
+def central_design(classifier: Classifier, runs: Floats) -> Floats:
+    """A crashworthy design near the middle of all such; failing that, the likeliest one."""
+    space = classifier.card.space
+    designs = np.vstack([space.sample(2048, np.random.default_rng(0)), runs])
+    answers = classifier.check_many(designs)
+    if not answers.crashworthy.any():
+        return designs[answers.probabilities.argmax()]
+    good = space.to_unit(designs[answers.crashworthy])
+    return designs[answers.crashworthy][np.linalg.norm(good - good.mean(axis=0), axis=1).argmin()]
+
+
+class Planes:
+    """The planes through a design that the most influential parameters span."""
+
+    def __init__(self, classifier: Classifier, centre: Floats, ranking: Sequence[int]) -> None:
+        self._card, self._centre = classifier.card, centre
+        space = self._card.space
+        leading = sorted(ranking[: 3 if len(space) < 5 else 4])
+        self.pairs = list(combinations(leading, 2)) or [(0, 0)]
+        self._axes = np.linspace(space.lower, space.upper, _GRID)
+        self._answers: list[Answers] = []
+        for i, j in self.pairs:
+            grid = np.tile(centre, (_GRID, _GRID, 1))
+            grid[:, :, j], grid[:, :, i] = self._axes[:, j, None], self._axes[:, i]
+            self._answers.append(classifier.check_many(grid.reshape(-1, len(space))))
+
+    def region(self, data: RunData | None = None) -> tuple[Figure, list[Axes]]:
+        """The crashworthy region and the band of doubt, with the runs: solid if they lie near the plane."""
+        figure, axes = self._panels()
+        for ax, (i, j), answers in zip(axes, self.pairs, self._answers, strict=True):
+            x, y, p = self._axes[:, i], self._axes[:, j], answers.probabilities.reshape(_GRID, _GRID)
+            ax.contourf(x, y, p, [-1, 0.025, 0.975, 2], colors=[_LIGHT_BAD, _LIGHT_DOUBT, _LIGHT_GOOD])
+            if p.min() < self._card.min_probability < p.max():
+                ax.contour(x, y, p, [self._card.min_probability], colors=INK, linewidths=1.1)
+            outside = (answers.codes == OUT_OF_DOMAIN).reshape(_GRID, _GRID)
+            ax.contourf(x, y, outside, [0.5, 2], colors=[_LIGHT_GREY])
+            if data:
+                offset = np.abs(
+                    self._card.space.to_unit(data.designs) - self._card.space.to_unit(self._centre)
+                )
+                offset[:, [i, j]] = 0
+                near = np.sqrt((offset**2).sum(axis=1) / max(offset.shape[1] - 2, 1)) < _NEAR
+                colours = np.where(data.failed, MUTED, np.where(data.feasible, GOOD, BAD))
+                ax.scatter(
+                    *data.designs[:, [i, j]].T,
+                    np.where(near, 16, 7),
+                    colours,
+                    alpha=np.where(near, 1, 0.3),
+                    lw=0,
+                )
+        names = {_LIGHT_GOOD: "crashworthy", _LIGHT_DOUBT: "in doubt (95 % band)", _LIGHT_BAD: "unworthy"}
+        handles: list[Patch | Line2D] = [Patch(color=colour, label=name) for colour, name in names.items()]
+        if data:
+            dots = {GOOD: "run that passed", BAD: "run that did not"} | (
+                {MUTED: "solver failed"} if data.failed.any() else {}
+            )
+            handles += [
+                Line2D([], [], marker="o", ls="", ms=4, color=colour, label=name)
+                for colour, name in dots.items()
+            ]
+        figure.legend(
+            handles=handles, loc="outside lower center", ncols=2 * len(axes), frameon=False, fontsize=9
+        )
+        return figure, axes
+
+    def governing(self) -> Figure:
+        figure, axes = self._panels()
+        present = np.unique([answers.cause_indices for answers in self._answers])
+        colours = ListedColormap([SERIES[k % len(SERIES)] for k in range(len(present))])
+        for ax, (i, j), answers in zip(axes, self.pairs, self._answers, strict=True):
+            x, y = self._axes[:, i], self._axes[:, j]
+            causes = np.searchsorted(present, answers.cause_indices).reshape(_GRID, _GRID)
+            ax.pcolormesh(x, y, causes, cmap=colours, vmin=-0.5, vmax=len(present) - 0.5, alpha=0.55)
+            if 0 < answers.crashworthy.mean() < 1:
+                ax.contour(
+                    x,
+                    y,
+                    answers.probabilities.reshape(_GRID, _GRID),
+                    [self._card.min_probability],
+                    colors=INK,
+                )
+        handles = [
+            Patch(color=colours(k), alpha=0.55, label=self._card.causes[cause])
+            for k, cause in enumerate(present)
+        ]
+        figure.legend(
+            handles=handles, loc="outside lower center", ncols=2 * len(axes), frameon=False, fontsize=9
+        )
+        return figure
+
+    def _panels(self) -> tuple[Figure, list[Axes]]:
+        figure, axes = panels(len(self.pairs), width=3.3 if len(self.pairs) > 1 else 5.5, height=3.4)
+        parameters = self._card.parameters
+        for ax, (i, j) in zip(axes, self.pairs, strict=True):
+            ax.set(xlim=self._axes[[0, -1], i], ylim=self._axes[[0, -1], j])
+            ax.set(
+                xlabel=label(parameters[i].name, parameters[i].unit),
+                ylabel=label(parameters[j].name, parameters[j].unit),
+            )
+            ax.yaxis.set_visible(i != j)
+            if len(parameters) == 3:
+                ax.set_title(
+                    f"{parameters[3 - i - j].name} = {self._centre[3 - i - j]:.3g} {parameters[3 - i - j].unit}",
+                    fontsize=10,
+                )
+        return figure, axes

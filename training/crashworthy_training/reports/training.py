@@ -1,0 +1,170 @@
+"""The report of a training."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from crashworthy.arrays import Floats, Mask
+from crashworthy.classifier import Classifier
+from crashworthy.curves import CrushCurve
+from crashworthy.study import Corridor
+from crashworthy_training.learning import Learner, Stop
+from crashworthy_training.reports.curves import curves_over_corridor
+from crashworthy_training.reports.page import BLUE, MUTED, Report, Section, Table, panels
+from crashworthy_training.reports.slices import Planes, central_design, influence
+from crashworthy_training.validation import Confusion
+
+_MOST_FAILURES = 100
+
+
+@dataclass(frozen=True)
+class Check:
+    """Probabilities for runs that the model had not seen, and whether those runs passed."""
+
+    basis: str
+    probability: Floats
+    feasible: Mask
+
+
+def training_report(
+    learner: Learner,
+    stop: Stop,
+    classifier: Classifier,
+    checks: Sequence[Check],
+    corridor: Corridor | None,
+    curves: Sequence[tuple[CrushCurve, bool]],
+    failures: Sequence[tuple[int, str, str]],
+    warnings: Sequence[str],
+) -> Report:
+    """`failures` are (run, design, cause)."""
+    card, data, seen = classifier.card, learner.data, learner.survey
+    effects = influence(classifier)
+    centre = central_design(classifier, data.designs)
+    planes = Planes(classifier, centre, np.argsort(-effects).tolist())
+    through = ", ".join(f"{name} = {value:.3g}" for name, value in card.space.as_dict(centre).items())
+    sections = [
+        Section(
+            "Crashworthy region",
+            f"Planes through {through}. Faint runs lie far from the plane.",
+            planes.region(data)[0],
+        ),
+        Section(
+            "Learning curve and calibration",
+            "Left: the share of the design space that the model expects to misclassify. Right: how often runs passed "
+            "that it had not seen, against the probability it gave them; honest probabilities lie on the diagonal.",
+            _learning(learner, checks[-1]),
+        ),
+        Section(
+            "Confusion matrix",
+            "Leave-one-out predicts each run from the others. Actively chosen runs crowd the boundary, so it errs far "
+            "more often than a typical design does; held-out runs and audits are drawn at random.",
+            table=_confusion(checks, card.min_probability),
+        ),
+    ]
+    if corridor and curves:
+        text = "Green runs passed. The corridor bounds each section's mean force, so a curve may swing outside it."
+        sections.append(Section("Force curves", text, curves_over_corridor(corridor, curves)))
+    sections += [
+        Section(
+            "Governing requirement",
+            "The one with the smallest margin for its size. The line is the boundary.",
+            planes.governing(),
+        ),
+        Section(
+            "Parameters that matter",
+            "How much of the verdict's variation involves each parameter.",
+            _bars(card.space.names, effects),
+        ),
+        Section(
+            "Requirements and solver noise",
+            "Noise is the scatter that no smooth function of the parameters explains.",
+            table=_surrogates(learner),
+        ),
+    ]
+    if failures:
+        text = f"{len(failures)} runs failed. None was given a response."
+        sections.append(
+            Section("Failed runs", text, table=Table(["Run", "Design", "Cause"], failures[:_MOST_FAILURES]))
+        )
+    headlines = [
+        (str(card.runs), "solver runs" + (f", {len(failures)} failed" if failures else "")),
+        (f"{seen.feasible_share:.1%}", "of designs are crashworthy"),
+        (f"{seen.error:.2%}", "expected to be misclassified"),
+    ]
+    if "holdout_error" in card.metrics:
+        headlines.append((f"{card.metrics['holdout_error']:.2%}", "of held-out runs misclassified"))
+    return Report(f"Training of {card.name}", stop.explanation, headlines, sections, warnings)
+
+
+def _learning(learner: Learner, check: Check) -> Figure:
+    figure, (left, right) = panels(2, width=4.9)
+    left.semilogy(
+        [p.runs for p in learner.curve],
+        [max(100 * p.error, 1e-3) for p in learner.curve],
+        "o-",
+        ms=3,
+        color=BLUE,
+    )
+    low, high = left.get_ylim()
+    left.set(
+        xlabel="solver runs",
+        ylabel="estimated error (%)",
+        ylim=(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high))),
+    )
+    left.yaxis.set(
+        major_formatter=FuncFormatter(lambda value, _: f"{value:g}"), minor_formatter=NullFormatter()
+    )
+    bins = np.digitize(check.probability, [0.1, 0.3, 0.5, 0.7, 0.9])
+    right.plot([0, 1], [0, 1], color=MUTED, lw=1, ls="--")
+    for members in (bins == k for k in np.unique(bins)):
+        point = check.probability[members].mean(), check.feasible[members].mean()
+        right.plot(*point, "o", color=BLUE, ms=6)
+        right.annotate(f"{members.sum()} runs", point, (6, -9), textcoords="offset points", fontsize=8)
+    right.set(
+        xlabel=f"probability given ({check.basis})",
+        ylabel="share that passed",
+        xlim=(-0.05, 1.15),
+        ylim=(-0.1, 1.05),
+    )
+    return figure
+
+
+def _confusion(checks: Sequence[Check], threshold: float) -> Table:
+    rows = []
+    for check in checks:
+        c = Confusion.of(check.probability >= threshold, check.feasible)
+        rows.append([check.basis, "crashworthy", c.true_crashworthy, c.false_crashworthy])
+        rows.append(["", "unworthy", c.false_unworthy, c.true_unworthy])
+    return Table(["Basis", "Verdict", "Run passed", "Run did not pass"], rows)
+
+
+def _bars(names: Sequence[str], effects: Floats) -> Figure:
+    order = np.argsort(effects)[-20:]
+    figure, (ax,) = panels(width=7, height=0.8 + 0.26 * len(order))
+    ax.barh([names[k] for k in order], effects[order], color=BLUE, height=0.65)
+    ax.set_xlabel("total effect on the verdict")
+    return figure
+
+
+def _surrogates(learner: Learner) -> Table:
+    model, data, rows = learner.model, learner.data, []
+    for k, (criterion, surrogate) in enumerate(zip(model.criteria, model.surrogates_, strict=True)):
+        values = data.responses[data.known(k), k]
+        noise = miss = "not known"
+        if surrogate.model_ is not None:
+            nearest = surrogate.warp_(values[np.abs(values - criterion.limits[-1]).argmin()])
+            noise = f"{surrogate.warp_.stretch(nearest) * np.sqrt(surrogate.posterior_.noise):.2g} {criterion.unit}"
+            miss = f"{np.median(np.abs(surrogate.warp_.inverse(surrogate.loo_mean_) - values)):.2g} {criterion.unit}"
+        rows.append(
+            [
+                str(criterion),
+                f"{(criterion.margin(values) < 0).sum()} of {len(values)}",
+                noise,
+                miss,
+                str(surrogate),
+            ]
+        )
+    return Table(["Requirement", "Runs that broke it", "Noise", "Typical miss", "Surrogate"], rows)
