@@ -60,5 +60,5 @@ class EnergyBalance(Block):
 class Impact(Block):
     """Turns a quasi-static crush curve in kN and mm into a drop test, by the energy balance."""
 
-    mass: Number | Label = Field(description="kg, or a parameter's name.")
-    speed: Number | Label = Field(description="m/s, or a parameter's name.")
+    mass: Number | Label = Field(union_mode="left_to_right", description="kg, or a parameter's name.")
+    speed: Number | Label = Field(union_mode="left_to_right", description="m/s, or a parameter's name.")

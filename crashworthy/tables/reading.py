@@ -115,7 +115,10 @@ def _find_header(layout: _Layout, expected: Sequence[str]) -> tuple[tuple[int, .
         header = [str(cell) for cell in row]
         named = sum(bool(matches(header, name)) for name in expected) if k < 30 or not numeric[k] else 0
         words = _filled(row) - numeric[k]
-        rank = (named, min(words, max(numeric[k + 1 : k + 3], default=0)), -numeric[k])
+        # A header stands right above the numbers, or above a row of units; a title does not.
+        below = k + 1 + (k + 1 < len(head) and _are_units(head[k + 1][1]))
+        adjacent = any(numeric[below : below + 1])
+        rank = (named, min(words, max(numeric[k + 1 : k + 3], default=0)), -numeric[k], adjacent)
         if rank > best[0]:
             best = (rank, line)
     return best

@@ -48,7 +48,7 @@ def test_leave_one_out_equals_really_leaving_one_out():
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_the_likelihoods_gradient_matches_finite_differences(kernel):
     logs = np.log([0.7, 1.5, 2.0, 1e-2])
-    arguments = (kernel, X - 2, basis(X - 2, all_terms(3, 1)), Y)
+    arguments = (kernel, X - 2, basis(X - 2, all_terms(3, 1)), Y, 0.8)
     numeric = approx_fprime(logs, lambda at: deviance(at, *arguments)[0], 1e-4)
     assert deviance(logs, *arguments)[1] == pytest.approx(numeric, rel=5e-3, abs=0.03)
 

@@ -49,6 +49,8 @@ def find(
         parts = _PARTS.fullmatch(text)
         assert parts is not None
         formula = _formula(parts["name"], parts["formula"].strip(), parameters, defaults)
+        if not syntax.braces and not (formula and formula.names):
+            continue  # in a script, << and >> are also operators
         if formula is None or not formula.names <= parameters.keys():
             if formula or kind == "opt":
                 unknown = min(formula.names - parameters.keys()) if formula else text

@@ -8,6 +8,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TextIO
@@ -34,7 +35,8 @@ def main() -> None:
     threading.Thread(target=_listen, args=(requests, jobs), daemon=True).start()
 
     def reply(**message: Any) -> None:
-        print(json.dumps(message), file=replies)
+        with suppress(BrokenPipeError):  # the owner has gone, and the listener is about to end us
+            print(json.dumps(message), file=replies)
 
     solver: Solver | None = None
     while True:

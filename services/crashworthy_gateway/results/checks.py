@@ -35,7 +35,7 @@ def check_energy(curves: Mapping[str, Floats], balance: EnergyBalance) -> None:
     drift = np.abs(energy / energy[0] - 1).max()
     if not drift <= balance.tolerance:
         raise RunError(
-            f"{balance.curve} changes by {drift:.1%}, more than the allowed {balance.tolerance:.1%}"
+            f"{balance.curve} changes by {100 * drift:.3g}%, more than the allowed {balance.tolerance:.1%}"
         )
 
 

@@ -108,7 +108,7 @@ class DynamicSurrogate(RegressorMixin, BaseEstimator):
 
         def tried(warp: Warp, **settings: Any) -> _Candidate:
             warped = warp(values)
-            model = Kriging(**settings).fit(designs, warped)
+            model = Kriging(**settings | {"anisotropy": 0.8}).fit(designs, warped)
             z = (warped - model.loo_mean_) / model.loo_std_
             # Student's t rather than a normal density, so that one wild run does not decide.
             density = -3 * np.log1p(z**2 / 5) - np.log(model.loo_std_ * warp.stretch(warped))
@@ -118,7 +118,7 @@ class DynamicSurrogate(RegressorMixin, BaseEstimator):
             # Terms picked on these very runs flatter their leave-one-out errors.
             picked = len(model.terms_) if model.trend == "sparse" else 0
             return _Candidate(
-                warp, model, float(weights @ density) / weights.mean() + 3 * right_side - 2 * picked
+                warp, model, float(weights @ density) / weights.mean() + 3 * right_side - 5 * picked
             )
 
         best = tried(Warp(), bounds=bounds)
@@ -134,7 +134,7 @@ class DynamicSurrogate(RegressorMixin, BaseEstimator):
             for warp, change in changes:
                 settings = best.model.get_params() | change | {"start": _restart(best.model.scales_)}
                 candidate = tried(warp or best.warp, **settings)
-                if candidate.score > best.score + 1:
+                if candidate.score > best.score + 2:
                     best = candidate
             # A response that is exactly a polynomial is so only before any transform.
             if best.warp.kind != "none" or best.model.log_inputs:
@@ -156,7 +156,8 @@ class DynamicSurrogate(RegressorMixin, BaseEstimator):
         weights = self._nearness(self.warp_.inverse(model.loo_mean_))
         factor = (weights @ z**2 + _PRIOR_RUNS) / (weights.sum() + _PRIOR_RUNS)
         # The scales and terms were fitted to the same runs, which the leave-one-out errors do not feel.
-        factor *= 1 + 2 * (len(model.scales_.lengths) + len(model.terms_)) / len(values)
+        fitted = len(model.scales_.lengths) + len(model.terms_) * (2 if model.trend == "sparse" else 1)
+        factor /= max(1 - fitted / len(values), 0.2) ** 2.5
         self.model_ = model
         self.posterior_ = replace(model.posterior_, variance=factor * model.posterior_.variance)
         self.loo_mean_, self.loo_std_ = model.loo_mean_, np.sqrt(factor) * model.loo_std_

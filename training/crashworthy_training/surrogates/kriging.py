@@ -27,6 +27,8 @@ class Kriging(RegressorMixin, BaseEstimator):
 
     `bounds` are the parameters' (lower, upper), by default the data's. `nugget` is the range in which
     the noise's share of the variance is fitted. `start` begins the search at an earlier fit's `scales_`.
+    `anisotropy` is how far the lengths' logarithms are expected to differ until there are five runs a
+    parameter; it keeps few noisy runs from being explained by a few parameters picked by chance.
     `loo_mean_` and `loo_std_` predict each run from the others.
     """
 
@@ -38,6 +40,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         log_inputs: bool = False,
         nugget: tuple[float, float] = (MIN_NUGGET, MAX_NUGGET),
         min_length: float = 0.03,
+        anisotropy: float | None = None,
         start: Scales | None = None,
     ) -> None:
         self.bounds = bounds
@@ -46,6 +49,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         self.log_inputs = log_inputs
         self.nugget = nugget
         self.min_length = min_length
+        self.anisotropy = anisotropy
         self.start = start
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
@@ -87,7 +91,8 @@ class Kriging(RegressorMixin, BaseEstimator):
             return Scales(wide, self.nugget[0])
         # The likelihood often has one optimum that interpolates and one that smooths.
         starts = [self.start] if self.start else [Scales(wide, 1e-5), Scales(wide, 0.03)]
-        return most_likely(self.kernel, points, trend, standard, starts, self.min_length, self.nugget)
+        width = (self.anisotropy or np.inf) * np.sqrt(max(len(points) / (5 * points.shape[1]), 1))
+        return most_likely(self.kernel, points, trend, standard, starts, self.min_length, self.nugget, width)
 
     def _condition(self, points: Floats, values: Floats, rows: Ints) -> Self:
         centres = points / self.scales_.lengths

@@ -70,7 +70,7 @@ class System:
 
 
 def deviance(
-    logs: Floats, kernel: Kernel, points: Floats, trend: Floats, values: Floats
+    logs: Floats, kernel: Kernel, points: Floats, trend: Floats, values: Floats, anisotropy: float = np.inf
 ) -> tuple[float, Floats]:
     """Minus twice the restricted log posterior of (log lengths, log nugget), and its gradient."""
     position = points / np.exp(logs[:-1])
@@ -86,8 +86,13 @@ def deviance(
         sensitivity.sum(axis=1) @ position**2 - (position * (sensitivity @ position)).sum(axis=0)
     )
     offset = (logs[:-1] - np.log(points.shape[1]) / 2) / _PRIOR_WIDTH
-    value = system.freedom * np.log(system.variance) + system.log_determinant + offset @ offset
-    return float(value), np.append(by_lengths + 2 * offset / _PRIOR_WIDTH, by_nugget)
+    uneven = (logs[:-1] - logs[:-1].mean()) / anisotropy
+    value = (
+        system.freedom * np.log(system.variance) + system.log_determinant + offset @ offset + uneven @ uneven
+    )
+    return float(value), np.append(
+        by_lengths + 2 * offset / _PRIOR_WIDTH + 2 * uneven / anisotropy, by_nugget
+    )
 
 
 def most_likely(
@@ -98,13 +103,14 @@ def most_likely(
     starts: list[Scales],
     min_length: float,
     nuggets: tuple[float, float],
+    anisotropy: float,
 ) -> Scales:
     """The best of the local optima reached from each start."""
     bounds = np.log([(min_length, MAX_LENGTH)] * points.shape[1] + [nuggets])
     weight = 1 / len(values)  # keeps the optimiser's first step short
 
     def objective(logs: Floats) -> tuple[float, Floats]:
-        value, gradient = deviance(logs, kernel, points, trend, values)
+        value, gradient = deviance(logs, kernel, points, trend, values, anisotropy)
         return weight * value, weight * gradient
 
     found = [

@@ -1,0 +1,107 @@
+import json
+import os
+import shutil
+from types import SimpleNamespace
+
+import pytest
+
+import crashworthy_examples
+from crashworthy import load_study
+from crashworthy_cli.main import main
+from crashworthy_gateway.server import gateway_for
+from support.processes import Service
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_environment():
+    for name in [name for name in os.environ if name.startswith(("CRASHWORTHY_", "MLFLOW_TRACKING"))]:
+        del os.environ[name]
+    os.environ["OMP_NUM_THREADS"] = "1"
+
+
+@pytest.fixture(scope="session")
+def _empty_registry(tmp_path_factory):
+    """Creating MLflow's tables takes seconds, so homes start from a copy."""
+    from crashworthy_registry import Registry
+
+    folder = tmp_path_factory.mktemp("empty")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CRASHWORTHY_HOME", str(folder))
+        Registry()
+    return folder
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch, _empty_registry):
+    """An empty home, with the test's folder as the working one."""
+    shutil.copytree(_empty_registry, tmp_path / "home")
+    monkeypatch.setenv("CRASHWORTHY_HOME", str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    return tmp_path / "home"
+
+
+@pytest.fixture(scope="session")
+def _trained(tmp_path_factory, _empty_registry):
+    from crashworthy_registry import Registry
+    from crashworthy_registry.promotion import promote
+    from crashworthy_trainer.training import train
+
+    folder = tmp_path_factory.mktemp("trained") / "home"
+    shutil.copytree(_empty_registry, folder)
+    study = load_study(crashworthy_examples.folder("crashbox"))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CRASHWORTHY_HOME", str(folder))
+        with gateway_for(study) as gateway:
+            for budget in (40, 60):
+                train(study.changed("training", budget=budget, stop="budget"), gateway)
+        promote(Registry(), "crashbox/1")
+    return folder
+
+
+@pytest.fixture
+def trained(home, _trained):
+    """A home with crashbox/1 (40 runs) as the champion and crashbox/2 (60 runs) as the challenger."""
+    shutil.copytree(_trained, home, dirs_exist_ok=True)
+    return home
+
+
+@pytest.fixture(scope="session")
+def exported(_trained, tmp_path_factory):
+    """The folder of crashbox/2."""
+    from crashworthy_registry import Registry
+
+    folder = tmp_path_factory.mktemp("exported")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CRASHWORTHY_HOME", str(_trained))
+        Registry().fetch("crashbox/2").save(folder)
+    return folder
+
+
+@pytest.fixture
+def cli(home, capsys):
+    """Run a command in this process and check its exit code; `.json` is its parsed output."""
+
+    def run(*arguments, code=0):
+        with pytest.raises(SystemExit) as ending:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        assert ending.value.code == code, err
+        return SimpleNamespace(
+            out=out, err=err, json=json.loads(out) if "--json" in arguments and out else None
+        )
+
+    return run
+
+
+@pytest.fixture
+def start():
+    """Start a command as a process of its own, which ends with the test."""
+    services = []
+
+    def started(*arguments, **options):
+        services.append(Service(*arguments, **options))
+        return services[-1]
+
+    yield started
+    for service in services:
+        service.close()

@@ -1,0 +1,104 @@
+import getpass
+import io
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from crashworthy_registry import Registry
+from support.studies import MODEL, SQUARE, python_study
+
+pytestmark = pytest.mark.usefixtures("home")
+
+
+def champion(name="crashbox"):
+    return Registry().aliases()[name].get("champion")
+
+
+def test_promotion_is_recorded_and_rolled_back(trained, cli):
+    change = cli("models", "promote", "crashbox", "--why=more runs", "--json").json
+    assert (change["version"], change["previous"], champion()) == (2, 1, 2)
+    tags = Registry().resolve("crashbox").tags
+    assert (tags["promoted_by"], tags["promoted_because"]) == (getpass.getuser(), "more runs")
+    cli("models", "rollback", "crashbox")
+    assert champion() == 1
+    assert "no earlier champion" in cli("models", "rollback", "crashbox", code=1).err
+    shown = cli("models", "show", "crashbox", "--json").json
+    assert [(entry["action"], entry["version"]) for entry in shown["history"]] == [
+        ("promote", 1),
+        ("promote", 2),
+        ("rollback", 1),
+    ]
+    assert [entry["aliases"] for entry in cli("models", "list", "--json").json["models"]] == [
+        ["champion"],
+        ["challenger"],
+    ]
+    assert 0 < cli("models", "compare", "crashbox", "--json").json["disagreement"] < 0.02
+
+
+def test_a_move_in_mlflow_itself_can_be_rolled_back(trained, cli):
+    Registry().client.set_registered_model_alias("crashbox", "champion", "2")
+    cli("models", "rollback", "crashbox")
+    assert champion() == 1
+
+
+def test_a_worse_model_is_refused_unless_forced(trained, cli):
+    cli("init", "crashbox")
+    cli("train", "study.yaml", "--budget=20")
+    assert "worse than the champion" in cli("models", "promote", "crashbox", code=1).err
+    assert champion() == 1
+    assert cli("models", "promote", "crashbox", "--force", "--json").json["overruled"]
+    assert champion() == 3
+
+
+def test_one_class_and_other_units_are_refused(cli):
+    cli("train", python_study(requirements={"limits": {"y": {"max": 9}}}), "--budget=12")
+    assert "only one class" in cli("models", "promote", "part", code=1).err
+    assert "has no champion yet" in cli("check", "part", "a=0", "b=0", code=2).err
+    cli("train", python_study(), "--budget=12")
+    cli("models", "promote", "part")
+    cli("train", python_study(parameters=SQUARE | {"a": SQUARE["a"] | {"unit": "m"}}), "--budget=12")
+    assert "it takes a [m], b []" in cli("models", "promote", "part", code=1).err
+
+
+def test_an_audit_gives_the_bounds_that_a_policy_asks_for(cli):
+    cli("train", python_study(promotion={"max_false_crashworthy": 0.05}), "--budget=25")
+    assert "has not been measured" in cli("models", "promote", "part", code=1).err
+    cli("models", "audit", "part", "--runs=30")
+    assert "only known to be below 9.5%" in cli("models", "promote", "part", code=1).err
+    metrics = cli("models", "audit", "part", "--runs=29", "--json").json["metrics"]
+    assert metrics["audit_true_crashworthy"] == 59
+    assert metrics["audit_false_crashworthy_bound"] == pytest.approx(1 - 0.05 ** (1 / 59))
+    cli("models", "promote", "part")
+    purposes = [run["purpose"] for run in cli("runs", "list", "--json").json["runs"]]
+    assert (purposes.count("training"), purposes.count("validation")) == (25, 118)
+
+
+def test_an_audit_exposes_a_model_that_is_wrong(cli):
+    cli("train", python_study(), "--budget=25")
+    Path("model.py").write_text(MODEL.replace("a * a", "0.4 + a * a"))
+    assert "solver has changed" in cli("models", "audit", "part", "--runs=20").err
+    assert "measured false-crashworthy rate" in cli("models", "promote", "part", code=1).err
+
+
+def test_a_tables_audit_uses_only_rows_not_trained_on(cli):
+    cli("init", "table")
+    cli("train", "study.yaml", "--budget=30")
+    assert cli("models", "audit", "old-runs", "--json").json["runs"] == 50
+    registry = Registry()
+    version = registry.resolve("old-runs/1")
+    tables = [
+        pd.read_csv(io.BytesIO(registry.file(version, name))) for name in ("training.csv", "audits/00000.csv")
+    ]
+    assert not pd.concat(tables).duplicated(["t1", "t2", "m"]).any()
+    assert "no design is left" in cli("models", "audit", "old-runs", code=1).err
+
+
+def test_a_damaged_model_is_not_promoted_even_by_force(trained, cli):
+    (file,) = trained.glob(
+        f"artifacts/*/{Registry().resolve('crashbox/2').run_id}/artifacts/model/model.onnx"
+    )
+    file.write_bytes(file.read_bytes()[:-9] + b"123456789")
+    assert (
+        "is not the file that was registered" in cli("models", "promote", "crashbox", "--force", code=1).err
+    )
