@@ -2,12 +2,11 @@
 
 import os
 
-from trials import RESULTS
-
 import crashworthy_examples
 from crashworthy import load_study
 from crashworthy_gateway.server import gateway_for
 from crashworthy_trainer.training import train
+from trials import RESULTS
 
 if __name__ == "__main__":
     os.environ["CRASHWORTHY_HOME"] = str(RESULTS / "calculix")

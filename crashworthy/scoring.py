@@ -20,7 +20,7 @@ def responses(requirements: Requirements, outcome: Outcome) -> Floats:
     """One value for each criterion, NaN for a section never reached. Raises RunError for a failed run."""
     if outcome.failure:
         raise RunError(outcome.failure)
-    values = {name: _scalar(outcome, name) for name in requirements.limits}
+    values = {name: scalar(outcome, name) for name in requirements.limits}
     if requirements.corridor:
         curve = crush_curve(requirements.corridor, outcome)
         values[DEFORMATION] = max(curve.max_deformation, 0.0)
@@ -50,9 +50,9 @@ def crush_curve(corridor: Corridor, outcome: Outcome) -> CrushCurve:
     return curve
 
 
-def _scalar(outcome: Outcome, name: str) -> float:
+def scalar(outcome: Outcome, name: str) -> float:
     if name not in outcome.scalars:
-        raise MismatchError(f"the limit on {name!r} needs a number of that name; {_offered(outcome)}")
+        raise MismatchError(f"the study needs a number {name!r}; {_offered(outcome)}")
     if not math.isfinite(outcome.scalars[name]):
         raise RunError(f"the response {name!r} is {outcome.scalars[name]}")
     return outcome.scalars[name]

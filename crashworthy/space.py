@@ -28,7 +28,10 @@ class DesignSpace:
 
     @classmethod
     def of(cls, parameters: Mapping[str, "Parameter"]) -> Self:
-        lower, upper, steps = np.array([(p.min, p.max, p.spacing) for p in parameters.values()]).T.copy()
+        """A parameter with only a distribution gets the range that holds all but two in ten thousand of it."""
+        lower, upper, steps = np.array(
+            [(*_range(name, p), p.spacing) for name, p in parameters.items()]
+        ).T.copy()
         return cls(tuple(parameters), lower, upper, steps)
 
     def __len__(self) -> int:
@@ -86,16 +89,33 @@ class DesignSpace:
 
     def as_row(self, design: Mapping[str, float]) -> Floats:
         """The design's values in this space's order, checked to be complete and finite."""
-        # Every served check passes through here, so the slow diagnosis waits for a fault.
-        try:
-            values = [float(design[name]) for name in self.names if name in design]
-        except (TypeError, ValueError) as error:
-            raise InputError(f"every parameter must be one number: {error}") from error
-        if not len(values) == len(design) == len(self.names):
-            check_names(list(design), self.names)
-        if not math.isfinite(sum(values)):
-            check_finite(np.array([values]), self.names)
-        return np.array(values)
+        return as_row(design, self.names)
+
+
+def as_row(design: Mapping[str, float], names: Sequence[str]) -> Floats:
+    # Every served check passes through here, so the slow diagnosis waits for a fault.
+    try:
+        values = [float(design[name]) for name in names if name in design]
+    except (TypeError, ValueError) as error:
+        raise InputError(f"every parameter must be one number: {error}") from error
+    if not len(values) == len(design) == len(names):
+        check_names(list(design), names)
+    if not math.isfinite(sum(values)):
+        check_finite(np.array([values]), names)
+    return np.array(values)
+
+
+def _range(name: str, parameter: "Parameter") -> tuple[float, float]:
+    if parameter.min is not None and parameter.max is not None:
+        return parameter.min, parameter.max
+    from crashworthy.uncertainty.marginals import marginal
+
+    assert parameter.distribution is not None
+    try:
+        law = marginal(parameter.distribution, parameter.nominal).law
+    except InputError as error:
+        raise InputError(f"parameters.{name}.distribution: {error}") from None
+    return float(law.ppf(1e-4)), float(law.isf(1e-4))
 
 
 def check_names(given: Sequence[str], expected: Sequence[str]) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from crashworthy.errors import CrashworthyError, InputError, NotFoundError
-from crashworthy_cli import asking, models, runs, serving, starting, training
+from crashworthy_cli import analyses, asking, models, runs, serving, spaces, starting, training
 from crashworthy_cli.output import note
 
 app = typer.Typer(
@@ -20,6 +20,14 @@ app = typer.Typer(
 for panel, commands in {
     "Learn": [starting.demo, starting.init, training.train],
     "Ask": [asking.check, asking.nearest, asking.intervals, asking.margins],
+    "Analyse": [
+        spaces.corridors,
+        spaces.box,
+        analyses.robustness,
+        analyses.reliability,
+        analyses.confidence,
+        analyses.optimize,
+    ],
     "Serve": [serving.serve, serving.gateway, serving.trainer, serving.up, serving.ui],
 }.items():
     for command in commands:

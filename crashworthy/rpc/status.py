@@ -43,7 +43,7 @@ def error_of(number: int, message: str) -> errors.CrashworthyError:
 
 def translated(error: grpc.RpcError, address: str) -> errors.CrashworthyError:
     code, details = error.code(), error.details() or ""
-    if code == StatusCode.UNAVAILABLE and "failed to connect" in details:
+    if code == StatusCode.UNAVAILABLE and "failed to connect" in details.lower():
         details = f"cannot reach {address}; is the service running, and does it use TLS? ({details.rpartition(': ')[2]})"
     elif code == StatusCode.DEADLINE_EXCEEDED:
         details = f"{address} did not answer in time"

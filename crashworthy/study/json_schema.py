@@ -11,6 +11,9 @@ def study_schema() -> dict[str, Any]:
     schema = _loosened(Study.model_json_schema())
     run = schema["$defs"]["CommandSpec"]["properties"]["run"]
     run["items"] = {"anyOf": [run["items"], {"type": _SCALAR}]}
+    corridor = schema["$defs"]["Corridor"]
+    corridor["properties"] |= {key: {"type": _SCALAR} for key in ("vehicle", "component")}
+    corridor["oneOf"] = [{"required": corridor.pop("required")}, {"required": ["vehicle", "component"]}]
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
 
 

@@ -1,22 +1,33 @@
-"""A design parameter and its range."""
+"""A parameter: a design variable with its range, a scattering input, or both."""
 
 import math
 from typing import Self
 
 from pydantic import Field, model_validator
 
+from crashworthy.study.distributions import Distribution
 from crashworthy.study.schema import Block, Number, Text
 
 
 class Parameter(Block):
-    min: Number
-    max: Number
+    min: Number | None = None
+    max: Number | None = None
     unit: Text = ""
     step: Number | None = Field(None, gt=0, description="Distance between allowed values, from min.")
     integer: bool = False
+    value: Number | None = Field(
+        None, description="The design that analyses look at; by default the range's middle."
+    )
+    distribution: Distribution | None = None
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:
+        if self.min is None or self.max is None:
+            if self.distribution is None or self.min is not None or self.max is not None:
+                raise ValueError("give min and max, a distribution, or both")
+            if self.distribution.follows_value and self.nominal is None:
+                raise ValueError("give the distribution's mean, or min and max for a design variable")
+            return self
         if self.min >= self.max:
             raise ValueError(f"min ({self.min}) is not below max ({self.max})")
         if not math.isfinite(self.max - self.min):
@@ -31,3 +42,19 @@ class Parameter(Block):
     def spacing(self) -> float:
         """Distance between allowed values; 0 for a continuous parameter."""
         return self.step or float(self.integer)
+
+    @property
+    def nominal(self) -> float | None:
+        """The value that it has, or scatters about, in an analysis of one design."""
+        for given in (self.value, self.distribution and self.distribution.mean):
+            if given is not None:
+                return given
+        if self.min is None or self.max is None:
+            return None
+        half = (self.max - self.min) / 2
+        return self.min + (self.spacing * round(half / self.spacing) if self.spacing else half)
+
+    @property
+    def is_designed(self) -> bool:
+        """Whether an optimiser may choose it."""
+        return self.min is not None and (self.distribution is None or self.distribution.follows_value)

@@ -8,10 +8,9 @@ from crashworthy.criteria import DEFORMATION, Criterion
 from crashworthy.study.schema import Block, Label, Number, Text
 
 
-class Limit(Block):
+class Bounds(Block):
     min: Number | None = None
     max: Number | None = None
-    unit: Text = ""
 
     @model_validator(mode="after")
     def _bounds_something(self) -> Self:
@@ -20,6 +19,11 @@ class Limit(Block):
         if self.min is not None and self.max is not None and self.min >= self.max:
             raise ValueError(f"min ({self.min}) is not below max ({self.max})")
         return self
+
+
+class Limit(Bounds):
+    unit: Text = ""
+    safety: Bounds | None = Field(None, description="Tighter bounds, at which `robustness` warns.")
 
 
 class Section(Block):

@@ -4,21 +4,23 @@ from pathlib import Path
 from typing import Any, Self
 
 import yaml
-from pydantic import Field, PrivateAttr, field_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from crashworthy.errors import InputError
+from crashworthy.errors import InputError, suggest
 from crashworthy.files import read_text
 from crashworthy.space import DesignSpace
+from crashworthy.study.cascade import with_vehicle_corridor
 from crashworthy.study.document import MAX_BYTES, parse_yaml
 from crashworthy.study.execution import Execution
+from crashworthy.study.optimization import Optimization
 from crashworthy.study.parameters import Parameter
 from crashworthy.study.promotion import Promotion
 from crashworthy.study.requirements import Requirements
-from crashworthy.study.schema import Block, Label, Name, validate
+from crashworthy.study.schema import Block, Label, Name, Number, validate
 from crashworthy.study.solvers import GatewaySpec, SolverSpec
 from crashworthy.study.training import Training
 
-MAX_PARAMETERS = 100
+MAX_PARAMETERS = 200
 
 
 class Study(Block):
@@ -27,6 +29,8 @@ class Study(Block):
     solver: SolverSpec
     requirements: Requirements = Field(default_factory=Requirements)
     training: Training = Field(default_factory=Training)
+    correlations: tuple[tuple[Label, Label, Number], ...] = Field((), max_length=5000)
+    optimization: Optimization | None = None
     execution: Execution = Field(default_factory=Execution)
     promotion: Promotion = Field(default_factory=Promotion)
 
@@ -41,6 +45,18 @@ class Study(Block):
             if seen.setdefault(name.casefold(), name) != name:
                 raise ValueError(f"{seen[name.casefold()]!r} and {name!r} differ only in letter case")
         return parameters
+
+    @model_validator(mode="after")
+    def _correlates_what_scatters(self) -> Self:
+        scattering = [name for name, parameter in self.parameters.items() if parameter.distribution]
+        pairs = [frozenset(entry[:2]) for entry in self.correlations]
+        for name in set().union(*pairs) - set(scattering):
+            raise ValueError(f"correlations: {name!r} has no distribution; {suggest(name, scattering)}")
+        if len({pair for pair in pairs if len(pair) == 2}) < len(pairs):
+            raise ValueError(
+                "correlations: each entry needs two different parameters, and no pair may repeat"
+            )
+        return self
 
     @property
     def source(self) -> str:
@@ -60,6 +76,12 @@ class Study(Block):
     def response_units(self) -> dict[str, str]:
         """The numbers that the study needs of a run, with their units."""
         return {name: limit.unit for name, limit in self.requirements.limits.items()}
+
+    @property
+    def response_names(self) -> list[str]:
+        """The criteria's responses, then those that only the optimisation needs."""
+        names = [criterion.name for criterion in self.requirements.criteria()]
+        return list(dict.fromkeys([*names, *(self.optimization.responses if self.optimization else [])]))
 
     @property
     def solver_name(self) -> str:
@@ -112,7 +134,9 @@ def parse_study(
 ) -> Study:
     """The study in a YAML or JSON text. A `remote` one may not name code, a command, a file or an address."""
     folder = (folder or Path.cwd()).resolve()
-    study = validate(Study, parse_yaml(text, source), source)
+    study = validate(
+        Study, with_vehicle_corridor(parse_yaml(text, source), source, None if remote else folder), source
+    )
     if remote and (study.solver, study.execution) != (study.by_name().solver, Execution()):
         raise InputError(
             f"{source}: a study sent to a trainer may not name code, a command, a file or an address; "

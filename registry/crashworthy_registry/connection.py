@@ -3,8 +3,9 @@
 import logging
 import os
 import re
+import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
@@ -22,6 +23,12 @@ _DEFAULTS = {
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
 }
+_PATH_COLUMNS = (
+    ("experiments", "artifact_location"),
+    ("runs", "artifact_uri"),
+    ("model_versions", "source"),
+    ("model_versions", "storage_location"),
+)
 
 
 def connect(uri: str) -> MlflowClient:
@@ -33,16 +40,18 @@ def connect(uri: str) -> MlflowClient:
             return MlflowClient(uri, uri)
         # Two first uses at once would both try to create the tables.
         with locked(home() / "mlflow.lock"):
-            _create(uri)
+            if uri == tracking_uri(own=True):
+                _create()
+                _follow_a_move()
             client = MlflowClient(uri, uri)
             client.search_registered_models(max_results=1)
             return client
 
 
-def _create(uri: str) -> None:
+def _create() -> None:
     """Build the home's database under another name first, so that a kill cannot leave half of one."""
     database, draft = home() / "mlflow.db", home() / f"mlflow.{os.getpid()}.new"
-    if uri != tracking_uri(own=True) or database.exists():
+    if database.exists():
         return
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
@@ -51,13 +60,25 @@ def _create(uri: str) -> None:
     draft.replace(database)
 
 
+def _follow_a_move() -> None:
+    """MLflow records absolute paths. In a home that was moved or copied, they are pointed at its own artifacts."""
+    here = (home() / "artifacts").as_uri()
+    with closing(sqlite3.connect(home() / "mlflow.db", timeout=60)) as db, db:
+        locations = [location for (location,) in db.execute("SELECT artifact_location FROM experiments")]
+        for old in {location.rpartition("/")[0] for location in locations} - {here}:
+            for table, column in (
+                _PATH_COLUMNS if old.startswith("file:") and old.endswith("/artifacts") else ()
+            ):
+                db.execute(f"UPDATE {table} SET {column} = replace({column}, ?, ?)", (f"{old}/", f"{here}/"))
+
+
 @contextmanager
 def translated(uri: str) -> Iterator[None]:
     """MLflow's errors as ours, without the password that an address may hold."""
     place = f"MLflow at {re.sub(r'//[^/@]*@', '//', uri)}"
     try:
         yield
-    except (MlflowException, SQLAlchemyError, OSError) as error:
+    except (MlflowException, SQLAlchemyError, sqlite3.Error, OSError) as error:
         text = re.sub(r"//[^/@\s]*@", "//", " ".join(str(error).split()))[:300]
         code = getattr(error, "error_code", "")
         if code == "RESOURCE_DOES_NOT_EXIST":

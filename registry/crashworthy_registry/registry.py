@@ -156,11 +156,6 @@ class Registry:
         return self._download(version.source.removesuffix("/model"), name)
 
     def _download(self, location: str, name: str) -> bytes:
-        # A home folder that was moved or copied holds its own artifacts, whatever path was recorded.
-        if self.uri == tracking_uri(own=True) and (
-            tail := re.search(r"/artifacts/([^/]+/\w{32}/.*)", location)
-        ):
-            location = str(home() / "artifacts" / tail[1])
         with translated(self.uri), tempfile.TemporaryDirectory() as folder:
             repository = get_artifact_repository(location, tracking_uri=self.uri, registry_uri=self.uri)
             return Path(repository.download_artifacts(name, folder)).read_bytes()

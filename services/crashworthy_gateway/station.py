@@ -12,6 +12,7 @@ from prometheus_client import Counter, Gauge
 from crashworthy.errors import OverloadedError, RefusedError, RunError, UnavailableError
 from crashworthy.locks import locked
 from crashworthy.runs import Design, Outcome, Purpose
+from crashworthy.space import as_row
 from crashworthy.study import Study
 from crashworthy.study.solvers import ProcessSpec
 from crashworthy_gateway.execution.cluster import DaskExecutor
@@ -65,7 +66,7 @@ class Station:
                 f"{self.study.source}: the solver's files changed while it was in use; start again"
             )
         for design in designs:
-            self.study.space.as_row(design.values)
+            as_row(design.values, list(self.study.parameters))
         fitted = [solver.fit(design) for design in designs]
         with self._lock:
             if len(self._under_way) + len(designs) > MAX_QUEUE:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from importlib.resources import files
 from typing import Any
 
-import bentoml
+from bentoml import server_context
 from starlette.datastructures import URL, Headers
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -33,7 +33,7 @@ def reporting(method: str, answer: Callable[[], dict[str, Any]]) -> dict[str, An
         result = answer()
     except CrashworthyError as error:
         ERRORS.labels(method, status_of(error)[0].name).inc()
-        bentoml.get_current_context().response.status_code = http_status_of(error)
+        server_context.response.status_code = http_status_of(error)
         return {"error": str(error)}
     LATENCY.labels(method).observe(time.perf_counter() - began)
     return result

@@ -61,7 +61,7 @@ def test_a_corrupt_artifact_leaves_the_last_good_model_up_across_a_restart(train
 
 @pytest.fixture
 def postgresql(start):
-    tools = Path(program("initdb", os.pathsep.join(glob.glob("/usr/lib/postgresql/*/bin")))).parent  # noqa: PTH207
+    tools = Path(program("initdb", os.pathsep.join(glob.glob("/usr/lib/postgresql/*/bin")))).parent
     user = {"user": "nobody"} if os.getuid() == 0 else {}  # it refuses to run as root
     folder, port = tempfile.mkdtemp(), free_port()
     if user:
@@ -137,7 +137,7 @@ def test_workers_share_a_port_that_no_other_server_can_take(trained, start, cli)
 
     def listeners():
         family = [psutil.Process(server.process.pid), *psutil.Process(server.process.pid).children()]
-        return [p for p in family if any(c.status == "LISTEN" for c in p.net_connections())]
+        return [p for p in family if any(c.status == "LISTEN" for c in p.connections())]
 
     processes = wait_until(lambda: len(found := listeners()) == 2 and found)
     assert {Client(server.address).check("crashbox", GOOD).version for _ in range(20)} == {1}

@@ -99,7 +99,7 @@ def test_when_all_runs_fail_it_stops_early_with_the_first_cause(cli):
 
 def test_a_misnamed_response_costs_one_run(cli):
     message = cli("train", python_study(requirements={"limits": {"peak": {"max": 1}}}), code=2).err
-    assert "the limit on 'peak' needs a number of that name; the solver gives the numbers: y" in message
+    assert "the study needs a number 'peak'; the solver gives the numbers: y" in message
     assert len(cli("runs", "list", "--json").json["runs"]) == 1
 
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from crashworthy.arithmetic import Formula
 from crashworthy.errors import InputError
 from crashworthy_gateway.decks import placeholders
-from crashworthy_gateway.decks.arithmetic import Formula
 from crashworthy_gateway.decks.gathering import SCRIPT, InputFile, gather
 from crashworthy_gateway.decks.slots import Definition, Slot, spell
 

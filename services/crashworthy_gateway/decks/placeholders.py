@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
+from crashworthy.arithmetic import Formula
 from crashworthy.errors import InputError, suggest
-from crashworthy_gateway.decks.arithmetic import Formula
 from crashworthy_gateway.decks.slots import FREE_WIDTH, Slot
 
 _PLACEHOLDER = re.compile(

@@ -88,6 +88,6 @@ def summed(channel: Channel, ids: Sequence[str], place: str) -> Series:
     first, *others = (channel[entity] for entity in chosen)
     values = first.values
     for other in others:
-        assert first.time is not None and other.time is not None
-        values = values + np.interp(first.time, other.time, other.values)
+        if first.time is not None and other.time is not None:
+            values = values + np.interp(first.time, other.time, other.values)
     return Series(first.time, values)

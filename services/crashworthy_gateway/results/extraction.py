@@ -54,7 +54,7 @@ def find_files(folder: Path, pattern: str) -> list[Path]:
     """The files that match; `binout` also stands for the numbered files of an MPP run."""
     if (folder / pattern).is_file() and not pattern.endswith("binout"):
         return [folder / pattern]
-    names = glob.glob(pattern + "*" * pattern.endswith("binout"), root_dir=folder)  # noqa: PTH207
+    names = glob.glob(pattern + "*" * pattern.endswith("binout"), root_dir=folder)
     if not names:
         parent = (folder / pattern).parent
         present = sorted(path.name for path in parent.iterdir()) if parent.is_dir() else []

@@ -73,6 +73,10 @@ class DynamicSurrogate(RegressorMixin, BaseEstimator):
         model = kind(**self.model_.get_params() | {"start": _restart(self.model_.scales_)})
         return (into or copy(self))._calibrate(model.fit(designs, self.warp_(values)), values)
 
+    def as_svr(self, designs: Floats, values: Floats) -> Self:
+        """Support vector regression of the same runs, with the choices made here."""
+        return copy(self).set_params(family="svr").retuned(designs, values)
+
     def updated(self, designs: Floats, values: Floats) -> Self:
         """A model of these runs with the same choices and scales: the cheap step between two fits."""
         if self.model_ is None or not self.warp_.accepts(values):

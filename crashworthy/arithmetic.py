@@ -1,27 +1,28 @@
-"""Arithmetic in placeholders, such as `S/4`. Only numbers, names, + - * / ^ and a few functions exist."""
+"""Users' arithmetic, such as `S/4`. Only numbers, names, + - * / ^ and a few functions exist."""
 
 import ast
-import math
-import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from crashworthy.arrays import Floats
 from crashworthy.errors import InputError
 
 MAX_LENGTH = 200
 
-_OPERATORS: dict[type, Callable[..., float]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: math.pow,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
+_OPERATORS: dict[type, np.ufunc] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.float_power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
 }
-_FUNCTIONS: dict[str, Callable[..., float]] = {"abs": abs, "min": min, "max": max} | {
-    name: getattr(math, name) for name in ("sqrt", "sin", "cos", "tan", "exp", "log")
+_FUNCTIONS: dict[str, np.ufunc] = {"min": np.minimum, "max": np.maximum} | {
+    name: getattr(np, name) for name in ("abs", "sqrt", "sin", "cos", "tan", "exp", "log")
 }
 
 
@@ -55,13 +56,15 @@ class Formula:
         return self.tree.id if isinstance(self.tree, ast.Name) else None
 
     def __call__(self, values: Mapping[str, float]) -> float:
-        try:
-            value = _value(self.tree, values)
-            if not math.isfinite(value):
-                raise ValueError(f"it is {value}")
-        except (ArithmeticError, ValueError, TypeError) as error:
-            raise InputError(f"the placeholder {self.text!r} has no value: {error}") from error
+        with np.errstate(all="ignore"):
+            value = float(_value(self.tree, values))
+        if not np.isfinite(value):
+            raise InputError(f"the placeholder {self.text!r} is {value}")
         return value
+
+    def of_arrays(self, values: Mapping[str, Floats]) -> Floats:
+        with np.errstate(all="ignore"):
+            return _value(self.tree, values)
 
 
 def _names(node: Any) -> set[str]:
@@ -74,12 +77,14 @@ def _names(node: Any) -> set[str]:
             return _names(node.left) | _names(node.right)
         case ast.UnaryOp() if type(node.op) in _OPERATORS:
             return _names(node.operand)
-        case ast.Call(func=ast.Name(id=name), keywords=[]) if name in _FUNCTIONS:
+        case ast.Call(func=ast.Name(id=name), keywords=[]) if (
+            name in _FUNCTIONS and len(node.args) == _FUNCTIONS[name].nin
+        ):
             return set().union(*map(_names, node.args))
     raise ValueError("not arithmetic")
 
 
-def _value(node: Any, values: Mapping[str, float]) -> float:
+def _value(node: Any, values: Mapping[str, Any]) -> Any:
     match node:
         case ast.Name():
             return values[node.id]

@@ -1,0 +1,233 @@
+"""Analyses under scatter, and optimisation."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from crashworthy.errors import InputError
+from crashworthy_cli.options import Gateway, Json, Seed, StudyFile, Values, Workers, open_model, parse_values
+from crashworthy_cli.output import design_text, emit, note, progress, say, table, warn
+
+if TYPE_CHECKING:
+    from crashworthy.study import Study
+    from crashworthy_trainer.evaluation import Evaluation
+
+OnModel = Annotated[
+    str | None, Option("--model", help="Ask this model in place of the solver.", show_default=False)
+]
+Budget = Annotated[int | None, Option(min=4, help="The most solver runs.", show_default=False)]
+
+
+def _study(file: Path, workers: int | None) -> "Study":
+    from crashworthy.study import load_study
+
+    return load_study(file).changed("execution", workers=workers)
+
+
+@contextmanager
+def _evaluation(
+    study: "Study", names: list[str], model: str | None, gateway: str | None
+) -> Iterator["Evaluation"]:
+    from crashworthy_gateway.server import gateway_for
+    from crashworthy_trainer import evaluation
+
+    if model:
+        yield evaluation.of_model(study, names, open_model(model))
+    elif evaluation.is_vectorized(study) and not gateway:
+        with redirect_stdout(sys.stderr):  # the function runs in this process, and may print
+            yield evaluation.of_function(study, names)
+    else:
+        with gateway_for(study, gateway) as client, progress() as show:
+            yield evaluation.of_gateway(
+                study, names, client, lambda runs: show(f"{runs} solver runs", runs, None)
+            )
+
+
+def robustness(
+    study_file: StudyFile,
+    values: Values = None,
+    samples: Annotated[
+        int | None, Option(help="By default 100, or 5000 for a cheap solver.", show_default=False)
+    ] = None,
+    model: OnModel = None,
+    seed: Seed = 0,
+    workers: Workers = None,
+    gateway: Gateway = None,
+    as_json: Json = False,
+) -> None:
+    """How much do the responses scatter, how near to their limits, and because of what?"""
+    from crashworthy_trainer import scatter
+
+    study = _study(study_file, workers)
+    study.require("requirements" if not study.optimization else "optimization")
+    inputs = scatter.scattering_inputs(study, parse_values(values))
+    exact = study.optimization.exact if study.optimization else {}
+    with _evaluation(
+        study, [name for name in study.response_names if name not in exact], model, gateway
+    ) as solve:
+        result = scatter.robustness(study, inputs, solve, samples, seed)
+    warn(result.warnings)
+    if as_json:
+        emit(result)
+        return
+    rows = (
+        [name, s.light, s.mean, s.std, s.failure and s.failure.sigma_level, s.failure and s.failure.counted, s.distribution,
+         ", ".join(f"{n} {v:.0%}" for n, v in sorted(s.sensitivities.items(), key=lambda item: -item[1])[:3] if v > 0.005)]
+        for name, s in result.responses.items()
+    )  # fmt: skip
+    table(["Response", "Light", "Mean", "Std", "Sigma level", "Fails", "Fit", "Mostly from"], rows)
+    say(f"Report: {result.report}")
+
+
+def reliability(
+    study_file: StudyFile,
+    values: Values = None,
+    method: Annotated[
+        str, Option(help="auto, monte-carlo, form, importance, adaptive, directional, subset or surrogate.")
+    ] = "auto",
+    cov: Annotated[
+        float, Option(min=0.001, max=1, help="The estimate's coefficient of variation to reach.")
+    ] = 0.05,
+    budget: Budget = None,
+    model: OnModel = None,
+    seed: Seed = 0,
+    workers: Workers = None,
+    gateway: Gateway = None,
+    as_json: Json = False,
+) -> None:
+    """How likely is a design to break a requirement under scatter?"""
+    from crashworthy_trainer import scatter
+
+    study = _study(study_file, workers)
+    study.require("requirements")
+    inputs = scatter.scattering_inputs(study, parse_values(values))
+    with _evaluation(
+        study, [criterion.name for criterion in study.requirements.criteria()], model, gateway
+    ) as solve:
+        result = scatter.reliability(study, inputs, solve, method, cov, budget, seed)
+    found = result.estimate
+    warn(found.warnings)
+    if as_json:
+        emit(vars(found) | {"beta": found.beta, "report": result.report})
+        return
+    say(f"{result.statement} Beta is {found.beta:.4g}.")
+    if found.design_points:
+        rows = (
+            [
+                p.requirement,
+                p.beta,
+                p.pf,
+                ", ".join(
+                    f"{n} {v:.0%}" for n, v in sorted(p.importance.items(), key=lambda item: -item[1])[:3]
+                ),
+            ]
+            for p in found.design_points
+        )
+        table(["Design point of", "Beta", "Pf by FORM", "Mostly from"], rows)
+    say(f"Report: {result.report}")
+
+
+def confidence(
+    study_file: StudyFile,
+    tests: Annotated[
+        Path, Option(help="A table with a column of test results for each response.", show_default=False)
+    ],
+    values: Values = None,
+    inputs: Annotated[
+        Path | None, Option(help="A table with a column for each from_data parameter.", show_default=False)
+    ] = None,
+    level: Annotated[float, Option(help="The confidence, from 0.5 to 0.999.")] = 0.9,
+    decimal: Annotated[
+        str | None, Option(help="The files' decimal mark, . or , if it is ambiguous.", show_default=False)
+    ] = None,
+    budget: Budget = None,
+    model: OnModel = None,
+    seed: Seed = 0,
+    workers: Workers = None,
+    gateway: Gateway = None,
+    as_json: Json = False,
+) -> None:
+    """What reliability do a few physical tests support, at a stated confidence?"""
+    from crashworthy_trainer import confidence as assessing
+
+    if not 0.5 <= level <= 0.999 or decimal not in (None, ".", ","):
+        raise InputError("--level is a share from 0.5 to 0.999, such as 0.9, and --decimal is . or ,")
+    study = _study(study_file, workers)
+    evidence = assessing.read_evidence(study, tests, inputs, parse_values(values), decimal)
+    with _evaluation(
+        study, [criterion.name for criterion in study.requirements.criteria()], model, gateway
+    ) as solve:
+        result = assessing.confidence(study, evidence, solve, level, budget, seed)
+    warn(result.warnings)
+    if as_json:
+        emit(result)
+        return
+    columns = (result.reliability, result.best_fit, result.simulation)
+    rows = (
+        [name, count, *(f"{column[name]:.1%}" for column in columns)] for name, count in result.tests.items()
+    )
+    table(
+        [
+            "Response",
+            "Tests",
+            f"Reliability at {level:.0%} confidence",
+            "Best fit to the tests",
+            "Simulation alone",
+        ],
+        rows,
+    )
+    say(f"Report: {result.report}")
+
+
+def optimize(
+    study_file: StudyFile,
+    budget: Budget = None,
+    seed: Annotated[int | None, Option(help="Seed of the random numbers.", show_default=False)] = None,
+    verify: Annotated[
+        int, Option(min=0, max=200, help="Check this many designs, spread over the front, on the solver.")
+    ] = 0,
+    model: OnModel = None,
+    workers: Workers = None,
+    gateway: Gateway = None,
+    as_json: Json = False,
+) -> None:
+    """Find the Pareto front of robust objectives under a limit on the failure probability."""
+    from crashworthy_trainer.optimization import optimize_study
+    from crashworthy_training.optimization import Problem
+
+    study = _study(study_file, workers)
+    study.require("optimization")
+    assert study.optimization is not None
+    initial = budget and study.optimization.initial and min(study.optimization.initial, budget)
+    study = study.changed("optimization", budget=budget, initial=initial, seed=seed)
+    problem = Problem(study)
+    with _evaluation(study, problem.learned, model, gateway) as solve:
+        result = optimize_study(
+            study,
+            problem,
+            solve,
+            verify,
+            lambda runs, total: note(f"searching the front after {runs} of {total} runs"),
+        )
+    warn(result.warnings)
+    if as_json:
+        emit(result)
+        return
+    shown = [m for k, m in enumerate(result.front) if m.verified or k % -(-len(result.front) // 12) == 0]
+    rows = (
+        [
+            design_text(m.design),
+            *m.objectives.values(),
+            m.pf,
+            m.verified and ("holds" if m.verified.holds else "breaks"),
+        ]
+        for m in shown
+    )
+    table(["Design", *problem.settings.objectives, "Pf", "On the solver" * bool(verify)], rows)
+    say(
+        f"{len(result.front)} designs from {result.runs:,} runs. All are in {result.report.with_name('front.csv')}\nReport: {result.report}"
+    )

@@ -1,0 +1,1 @@
+"""Solution spaces: force corridors of a vehicle, and boxes of parameter ranges."""

@@ -1,0 +1,1 @@
+"""Scattering inputs, and what few tests say about a response."""

@@ -1,0 +1,129 @@
+"""Confidence-based reliability of a study from files of tests, reported and logged."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from crashworthy.arrays import Floats
+from crashworthy.errors import InputError, listing
+from crashworthy.study import Parameter, Study
+from crashworthy.study.distributions import Distribution
+from crashworthy.tables import read_table
+from crashworthy.tables.table import matches
+from crashworthy.uncertainty import candidates
+from crashworthy.uncertainty.confidence import MAX_TESTS, MIN_TESTS
+from crashworthy.uncertainty.inputs import RandomInputs
+from crashworthy_registry import Registry
+from crashworthy_trainer.evaluation import Evaluation
+from crashworthy_trainer.publishing import publish
+from crashworthy_trainer.scatter import scattering_inputs
+from crashworthy_training.few_tests import confidence_from_tests
+from crashworthy_training.reports.scatter import confidence_report
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The tests of a study's responses and of its `from_data` inputs, which stand in `inputs` as standard normal."""
+
+    outputs: dict[str, Floats]
+    input_tests: dict[str, Floats]
+    inputs: RandomInputs
+
+
+@dataclass(frozen=True)
+class Confidence:
+    reliability: dict[str, float]
+    level: float
+    best_fit: dict[str, float]
+    simulation: dict[str, float]
+    tests: dict[str, int]
+    runs: int
+    warnings: list[str]
+    report: Path
+
+
+def read_evidence(
+    study: Study,
+    tests: Path,
+    inputs: Path | None,
+    at: Mapping[str, float] | None = None,
+    decimal: str | None = None,
+) -> Evidence:
+    study.require("requirements")
+    measured = {
+        name: p.unit
+        for name, p in study.parameters.items()
+        if p.distribution and p.distribution.type == "from_data"
+    }
+    if bool(measured) != bool(inputs):
+        raise InputError(
+            f"{study.source}: "
+            + (
+                f"give the tests of {listing(measured)} with --inputs"
+                if measured
+                else "no parameter is `from_data`, so --inputs has no use"
+            )
+        )
+    input_tests = _columns(inputs, measured, candidates.MIN_TESTS, decimal, every=True) if inputs else {}
+    for name, values in input_tests.items():
+        if not np.ptp(values):
+            raise InputError(
+                f"{inputs}: column {name!r}: all values are the same, so they say nothing of its scatter"
+            )
+    outputs = _columns(
+        tests, {c.name: c.unit for c in study.requirements.criteria()}, MIN_TESTS, decimal, every=False
+    )
+    standard = Parameter(distribution=Distribution(type="normal", mean=0, std=1))
+    stand_in = study.model_copy(update={"parameters": study.parameters | dict.fromkeys(measured, standard)})
+    return Evidence(outputs, input_tests, scattering_inputs(stand_in, at))
+
+
+def confidence(
+    study: Study,
+    evidence: Evidence,
+    solve: Evaluation,
+    level: float = 0.9,
+    budget: int | None = None,
+    seed: int = 0,
+) -> Confidence:
+    criteria, inputs = study.requirements.criteria(), evidence.inputs
+    budget = budget or (None if solve.cheap else min(10 * inputs.dimension + 10, 200))
+    beliefs = confidence_from_tests(
+        solve, criteria, inputs, evidence.input_tests, evidence.outputs, np.random.default_rng(seed), budget
+    )
+    untested: Sequence[str] = [c.name for c in criteria if c.name not in beliefs]
+    warnings = [f"there are no tests of {listing(untested)}"] * bool(untested)
+    found = {name: belief.assessment.at(level) for name, belief in beliefs.items()}
+    report = confidence_report(study.name, beliefs, evidence.outputs, criteria, level, warnings)
+    metrics = {f"reliability_{name}": value for name, value in found.items()}
+    published = publish(
+        Registry(),
+        study.name,
+        "confidence",
+        report,
+        {"level": level, "seed": seed},
+        metrics,
+        {"study.yaml": study.to_yaml().encode()},
+    )
+    return Confidence(
+        found, level, {name: b.assessment.best_fit for name, b in beliefs.items()}, {name: b.simulated for name, b in beliefs.items()},
+        {name: len(values) for name, values in evidence.outputs.items()}, solve.runs, warnings, published.report,
+    )  # fmt: skip
+
+
+def _columns(
+    path: Path, units: Mapping[str, str], least: int, decimal: str | None, *, every: bool
+) -> dict[str, Floats]:
+    """Columns may differ in length. Unless `every` one is needed, those that are there will do."""
+    table = read_table(path, list(units), decimal=decimal)
+    names = list(units) if every else [name for name in units if matches(table.header, name)] or list(units)
+    columns = {name: table.numbers(name, units[name], blanks=True) for name in names}
+    columns = {name: values[np.isfinite(values)] for name, values in columns.items()}
+    for name, values in columns.items():
+        if not least <= len(values) <= MAX_TESTS:
+            raise InputError(
+                f"{path}: column {name!r} has {len(values)} values; it needs from {least} to {MAX_TESTS}"
+            )
+    return columns

@@ -1,0 +1,132 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from crashworthy_examples.lead_screw import model as lead_screw
+from crashworthy_registry import Registry
+from support.studies import MODEL, python_study
+
+NORMAL = {"min": 0, "max": 1, "distribution": {"type": "normal", "std": 0.05}}
+
+
+def logged(name):
+    registry = Registry()
+    run = registry.client.search_runs([registry.client.get_experiment_by_name(name).experiment_id])[0]
+    return run.data.metrics, {file.path for file in registry.client.list_artifacts(run.info.run_id)}
+
+
+def test_from_a_vehicle_to_ranges_that_the_solver_confirms(cli):
+    cli("init", "front-end")
+    found = cli("corridors", "vehicle.yaml", "--json").json
+    assert len(found["components"]) == 7
+    assert found["components"]["radiator"][0] == {"to": 42, "min": 8, "max": 14}
+    assert Path(found["plot"]).exists()
+    assert cli("train", "study.yaml", "--budget=50", "--json").json["metrics"]["estimated_error"] < 0.01
+    result = cli("box", "front-crashbox@challenger", "--fix", "m=60", "--verify=40", "--json").json
+    assert result["box"]["m"] == [60, 60]
+    assert min(np.ptp(result["box"][name]) for name in ("t1", "t2")) > 0.2
+    assert result["verified"]["passed"] == 40
+    assert "box.json" in logged("front-crashbox")[1]
+
+
+def test_robustness_of_the_beam_has_the_moments_of_a_product(cli):
+    cli("init", "beam")
+    result = cli("robustness", "study.yaml", "--json").json
+    deflection, ratio = result["responses"].values()
+    assert (deflection["mean"], deflection["std"], ratio["cov"]) == pytest.approx(
+        (2.662, 0.910, 0.333), rel=0.01
+    )
+    assert deflection["failure"]["sigma_level"] == pytest.approx((10 - 2.662) / 0.910, rel=0.01)
+    assert sorted(deflection["sensitivities"], key=deflection["sensitivities"].get)[-2:] == ["E", "load"]
+    assert (deflection["light"], ratio["light"], deflection["explained"] > 0.99) == ("amber", "green", True)
+    assert "extrapolation" in result["warnings"][0]
+
+
+def test_reliability_of_the_beam_cheap_and_expensive(cli):
+    cli("init", "beam")
+    result = cli("reliability", "study.yaml", "--json").json
+    assert abs(result["pf"] - 1.377e-6) < 3 * result["cov"] * result["pf"]
+    assert [point["beta"] for point in result["design_points"]] == pytest.approx([4.6671, 5.9493], abs=1e-4)
+    assert logged("beam") == (
+        pytest.approx({key: result[key] for key in ("pf", "beta", "cov", "runs")}),
+        {"pictures", "report.html", "study.yaml"},
+    )
+    assert "did you mean 'form'" in cli("reliability", "study.yaml", "--method=from", code=2).err
+    Path("study.yaml").write_text(Path("study.yaml").read_text().replace(", vectorized: true", ""))
+    result = cli("reliability", "study.yaml", "--json").json
+    assert (result["method"], result["pf"]) == ("surrogate", pytest.approx(1.377e-6, rel=0.1))
+    assert len(cli("runs", "list", "--json").json["runs"]) == result["runs"] <= 150
+
+
+def test_analyses_on_a_model_and_with_a_solver_that_fails(cli):
+    study = python_study(parameters={"a": NORMAL, "b": NORMAL})
+    cli("train", study, "--budget=25")
+    on_solver, on_model = (
+        cli("reliability", study, "a=0.4", "b=0.35", *more, "--json").json
+        for more in ([], ["--model=part@challenger"])
+    )
+    assert on_model["pf"] == pytest.approx(on_solver["pf"], rel=0.2)
+    study = python_study(
+        MODEL.replace("    return", "    assert a < 0.25\n    return"), parameters={"a": NORMAL, "b": NORMAL}
+    )
+    result = cli("reliability", study, "a=0.2", "b=0.1", "--budget=60", "--json").json
+    assert result["failed_runs"] > 0
+    assert 0.1 < result["pf"] < 0.3
+    assert cli("robustness", study, "a=0.2", "b=0.1", "--json").json["failed_runs"] == 16
+
+
+@pytest.mark.parametrize("budget", [[], ["--budget=80"]])
+def test_confidence_is_cautious_where_the_simulation_is_hopeful(budget, cli):
+    cli("init", "side-impact-tests")
+    assert (
+        "give the tests of x8, x9, x10, x11 with --inputs"
+        in cli("confidence", "study.yaml", "--tests=tests.csv", code=2).err
+    )
+    result = cli(
+        "confidence", "study.yaml", "--tests=tests.csv", "--inputs=inputs.csv", *budget, "--json"
+    ).json
+    for name, truth in {"lower_rib": 0.632, "pubic_force": 0.69, "door_velocity": 0.674}.items():
+        assert 0.05 < result["reliability"][name] < truth < result["simulation"][name]
+
+
+def test_the_simple_example_beats_the_paper(cli):
+    cli("init", "lolhr-simple")
+    result = cli("optimize", "study.yaml", "--verify=3", "--json").json
+    assert result["runs"] == 64
+    assert 3.06 < result["hypervolume"]["64"] < 3.21
+    checked = [member for member in result["front"] if member["verified"]]
+    assert [member["verified"]["holds"] for member in checked] == [True] * 3
+    assert checked[0]["verified"]["objectives"] == pytest.approx(checked[0]["objectives"], abs=0.01)
+    folder = Path(result["report"]).parent
+    assert (
+        len(pd.read_csv(folder / "front.csv"))
+        == len(json.loads((folder / "front.json").read_text()))
+        == len(result["front"])
+    )
+    assert {"front.csv", "pictures"} < logged("lolhr-simple")[1]
+
+
+def test_an_optimisation_through_the_gateway_resumes(cli):
+    cli("init", "crashbox-robust")
+    Path("study.yaml").write_text(
+        Path("study.yaml").read_text().replace("budget: 64", "initial: 20\n  batch: 10")
+    )
+    cli("optimize", "study.yaml", "--budget=20")
+    result = cli("optimize", "study.yaml", "--budget=30", "--json").json
+    assert len(cli("runs", "list", "--json").json["runs"]) == result["runs"] == 30
+    assert all(member["pf"] <= 1e-3 for member in result["front"])
+
+
+def test_the_lead_screw_is_calm_when_slender_and_locks_when_its_inertia_is_too_small():
+    combinations = [
+        [1.3e-3, 100, -1e-3, 2, 4, -7, 0.25, 3e-4, 50, 4, 25],
+        [7.85e-3, 100, -1e-3, 7.05, 5.68, -6.5, 1.51, 2.53e-2, 218, 7.37, 151],
+    ]
+    result = lead_screw.simulate(*np.array(combinations).T)
+    assert result["position_error"][0] < 1e-3
+    assert result["position_error"][1] > 0.1
+    # A nut of 4 kg on a contact of 1e4 N/m rings at 7.96 Hz.
+    assert result["frequency"][0] == pytest.approx(7.96, rel=0.03)

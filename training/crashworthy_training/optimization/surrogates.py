@@ -1,0 +1,95 @@
+"""A regressor for each learned response, picked by cross-validation or given by the user."""
+
+import inspect
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.model_selection import KFold, cross_val_predict
+
+from crashworthy.arrays import Floats
+from crashworthy.criteria import DEFORMATION, Criterion
+from crashworthy.errors import RefusedError
+from crashworthy_training.data import RunData
+from crashworthy_training.failures import Failures
+from crashworthy_training.feasibility import FeasibilityModel
+from crashworthy_training.optimization.problem import Problem
+from crashworthy_training.surrogates import DynamicSurrogate
+from crashworthy_training.surrogates.additive import AdditiveKriging
+
+_MOST_ADDITIVE_VALUES = 500_000
+_CLEARLY = 0.8  # the share of Kriging's error that another model must get below
+
+
+class Surrogates:
+    """A `Predict` of the problem's learned responses. `regressor` is any of scikit-learn's, for all of them."""
+
+    def __init__(self, problem: Problem, values: Floats, responses: Floats, regressor: Any = None) -> None:
+        known = {criterion.name: criterion for criterion in (*problem.constraints, *problem.criteria)}
+        criteria = [known.get(name, Criterion(name)) for name in problem.learned]
+        data = RunData(criteria, values, responses)
+        if (~data.failed).sum() < 4:
+            raise RefusedError(f"{data.failed.sum()} of {len(data)} runs failed, so nothing can be learned")
+        self._window = problem.window
+        self._failures = Failures.of(problem.window, data)
+        # A corridor's sections depend on the depth, which the classifier's own model knows how to use.
+        self._corridor = [c.name for c in criteria if c.start is not None or c.name == DEFORMATION]
+        if len(self._corridor) > 1 and regressor is None:
+            count = len(self._corridor)
+            self._sections = FeasibilityModel(problem.window, criteria[:count]).fit(
+                values, responses[:, :count]
+            )
+        else:
+            self._corridor = []
+        self.models: dict[str, Any] = {}
+        self._errors: dict[str, float] = {}
+        for k, criterion in enumerate(criteria):
+            if criterion.name not in self._corridor:
+                runs = values[data.known(k)], responses[data.known(k), k]
+                picked = (
+                    _given(regressor, *runs) if regressor is not None else _picked(problem, criterion, *runs)
+                )
+                self.models[criterion.name], self._errors[criterion.name] = picked
+
+    def __call__(self, values: Floats, names: Sequence[str], deviations: bool) -> tuple[Floats, Floats]:
+        means, spreads = np.zeros((2, len(values), len(names)))
+        sections = self._sections.responses(values) if set(names) & set(self._corridor) else None
+        for k, name in enumerate(names):
+            if sections and name in self._corridor:
+                means[:, k], spreads[:, k] = (part[:, self._corridor.index(name)] for part in sections)
+            elif deviations and "return_std" in inspect.signature(self.models[name].predict).parameters:
+                means[:, k], spreads[:, k] = self.models[name].predict(values, return_std=True)
+            else:
+                means[:, k], spreads[:, k] = self.models[name].predict(values), self._errors[name]
+        means[self._failures.excludes(values)] = np.nan
+        return means, spreads
+
+
+def _given(regressor: Any, values: Floats, response: Floats) -> tuple[Any, float]:
+    """Where it has no deviation of its own, its cross-validated error stands in."""
+    held_out = cross_val_predict(
+        regressor, values, response, cv=KFold(min(10, len(values)), shuffle=True, random_state=0)
+    )
+    return clone(regressor).fit(values, response), float(np.sqrt(np.mean((held_out - response) ** 2)))
+
+
+def _picked(problem: Problem, criterion: Criterion, values: Floats, response: Floats) -> tuple[Any, float]:
+    bounds, choice = (problem.window.lower, problem.window.upper), problem.settings.surrogate
+    first = DynamicSurrogate(bounds, criterion.limits, "svr" if choice == "svr" else "kriging").fit(
+        values, response
+    )
+
+    def error(model: Any) -> float:
+        left_out = (
+            model.warp_.inverse(model.loo_mean_) if isinstance(model, DynamicSurrogate) else model.loo_mean_
+        )
+        return float(np.abs(left_out - response).mean())
+
+    rivals: list[Any] = []
+    if choice == "auto" and first.model_ is not None and error(first) > 1e-4 * response.std():
+        rivals.append(first.as_svr(values, response))
+        if 1 < values.shape[1] <= _MOST_ADDITIVE_VALUES / len(values) ** 2:
+            rivals.append(AdditiveKriging(bounds).fit(values, response))
+    best = min([first, *(rival for rival in rivals if error(rival) < _CLEARLY * error(first))], key=error)
+    return best, error(best)
