@@ -53,9 +53,7 @@ def report(name, results):
     rows = []
     for method, trials in results.items():
         low, median, high = np.quantile([[m["error"] for m in t] for t in trials], [0.1, 0.5, 0.9], axis=0)
-        cells = [
-            f"{100 * m:.2f} ({100 * a:.2f}-{100 * b:.2f})" for a, m, b in zip(low, median, high, strict=True)
-        ]
+        cells = [f"{100 * m:.2f} ({100 * a:.2f}-{100 * b:.2f})" for a, m, b in zip(low, median, high, strict=True)]
         cells += [""] * (len(budgets(name, "")) - len(cells))
         rows.append([method, *cells, runs_to_goal(budgets(name, method), median)])
     print_table(["Runs", *budgets(name, ""), "Runs to 1 %"], rows)
@@ -68,9 +66,7 @@ def report(name, results):
         ratios = np.array([max(m["estimate"], least) / max(m["error"], least) for m in marks])
         kept = sum(m["kept"] for m in marks) / max(sum(m["sure"] for m in marks), 1)
         confusion = np.median([m["confusion"] for m in marks], axis=0).round().astype(int)
-        rows.append(
-            [runs, *confusion, f"{kept:.1%}", f"{((ratios >= 1 / 3) & (ratios <= 3)).sum()}/{len(marks)}"]
-        )
+        rows.append([runs, *confusion, f"{kept:.1%}", f"{((ratios >= 1 / 3) & (ratios <= 3)).sum()}/{len(marks)}"])
     classes = ["True crashworthy", "False crashworthy", "False unworthy", "True unworthy"]
     print_table(["Runs", *classes, "Feasible at p >= 0.9", "Estimate within 3x"], rows)
 
@@ -84,10 +80,6 @@ if __name__ == "__main__":
         # UQpy cannot pick among rows; batches and SVR are measured on the crashbox alone.
         left_out = {"uqpy"} if name in problems.ROWS else set()
         left_out |= set() if name == "crashbox" else {"batch-8", "svr"}
-        cases = {
-            m: [(name, m, seed) for seed in range(seeds(name, m))]
-            for m in arguments.methods
-            if m not in left_out
-        }
+        cases = {m: [(name, m, seed) for seed in range(seeds(name, m))] for m in arguments.methods if m not in left_out}
         done = run_all(accuracy, [case for group in cases.values() for case in group])
         report(name, {method: [done[case] for case in group] for method, group in cases.items()})

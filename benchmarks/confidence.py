@@ -40,9 +40,7 @@ def draw(count, rng):
 def cases():
     """For the paper's limits and the moved ones: each response's limit and true reliability."""
     values = truth(**draw(2_000_000, np.random.default_rng(0)))
-    found = {
-        ("paper", name): (limit, float((values[name] <= limit).mean())) for name, limit in LIMITS.items()
-    }
+    found = {("paper", name): (limit, float((values[name] <= limit).mean())) for name, limit in LIMITS.items()}
     return found | {(p, name): (float(np.quantile(values[name], p)), p) for p in MOVED for name in LIMITS}
 
 
@@ -57,9 +55,7 @@ def assessment(tests, seed):
 
     began = time.process_time()
     measured = {criterion.name: outputs[name] for criterion, (_, name) in zip(criteria, cases(), strict=True)}
-    beliefs = confidence_from_tests(
-        solve, criteria, ASSUMED, {name: inputs[name] for name in MEASURED}, measured, rng
-    )
+    beliefs = confidence_from_tests(solve, criteria, ASSUMED, {name: inputs[name] for name in MEASURED}, measured, rng)
     return {
         "seconds": time.process_time() - began,
         "values": [belief.assessment.at(0.9) for belief in beliefs.values()],
@@ -71,11 +67,7 @@ if __name__ == "__main__":
     done = run_all(assessment, [(tests, seed) for tests in counts for seed in range(trials)])
     values = {tests: np.array([done[tests, seed]["values"] for seed in range(trials)]) for tests in counts}
     rows = [
-        [
-            name,
-            f"{true:.3f}",
-            *(f"{(values[n][:, k] <= true).sum()}, {np.median(values[n][:, k]):.3f}" for n in counts),
-        ]
+        [name, f"{true:.3f}", *(f"{(values[n][:, k] <= true).sum()}, {np.median(values[n][:, k]):.3f}" for n in counts)]
         for k, ((_, name), (_, true)) in enumerate(cases().items())
     ]
     print_table(["Response", "Truth", *(f"{n} tests: held of {trials}, median" for n in counts)], rows)

@@ -19,9 +19,7 @@ INITIAL = 20
 
 def ours(problem, budgets, seed, batch=1, **settings):
     """With a batch, the oldest run under way finishes first."""
-    training = Training(
-        budget=max(*budgets, 2 * INITIAL), initial=INITIAL, seed=seed, stop="budget", **settings
-    )
+    training = Training(budget=max(*budgets, 2 * INITIAL), initial=INITIAL, seed=seed, stop="budget", **settings)
     learner = Learner(problem.space, problem.criteria, training, problem.rows)
     under_way = []
     for budget in budgets:

@@ -24,9 +24,7 @@ SCREW_DESIGNS, SCREW_SAMPLES = 12, 1024
 def true_pf(study, problem, solve, design, rng):
     """By estimators that the optimiser does not use: to a CoV of 3 %, or from plain samples for the slow lead screw."""
     inputs = RandomInputs.of(study, problem.space.as_dict(design))
-    g = LimitState(
-        lambda values: margins(problem.criteria, solve(values)[:, : len(problem.criteria)]), inputs
-    )
+    g = LimitState(lambda values: margins(problem.criteria, solve(values)[:, : len(problem.criteria)]), inputs)
     if study.name == "lead-screw":
         return g.fails(normal_hypercube(SCREW_SAMPLES, inputs.dimension, rng)).mean()
     found = adaptive_sampling(g, rng, Goal(0.03, 300_000))
@@ -34,9 +32,7 @@ def true_pf(study, problem, solve, design, rng):
 
 
 def front(name, refinement, seed):
-    study = load_study(crashworthy_examples.folder(name)).changed(
-        "optimization", seed=seed, refinement=refinement
-    )
+    study = load_study(crashworthy_examples.folder(name)).changed("optimization", seed=seed, refinement=refinement)
     problem, rng = Problem(study), np.random.default_rng(0)
     solve, began = of_function(study, problem.learned), time.process_time()
     designs = optimize(problem, solve).front.designs
@@ -78,6 +74,4 @@ if __name__ == "__main__":
                     f"{seconds.mean():.0f}",
                 ]
             )
-        print_table(
-            ["Example", "Refinement", "Runs", "Mean (range)", "Designs", "Unreliable", "Seconds"], rows
-        )
+        print_table(["Example", "Refinement", "Runs", "Mean (range)", "Designs", "Unreliable", "Seconds"], rows)

@@ -42,9 +42,7 @@ def box(**ranges):
 
 
 def sampled(space, criteria, solve):
-    return Problem(
-        space, tuple(criteria), solve, space.sample(VALIDATION_DESIGNS, np.random.default_rng(2024))
-    )
+    return Problem(space, tuple(criteria), solve, space.sample(VALIDATION_DESIGNS, np.random.default_rng(2024)))
 
 
 def crashbox(scatter=0.0):
@@ -99,9 +97,7 @@ def table(file, parameters, criteria, fold=0):
     data = data[np.sort(np.unique(data[:, : len(parameters)], axis=0, return_index=True)[1])]
     designs = data[:, : len(parameters)]
     known = {design.tobytes(): row[len(parameters) :] for design, row in zip(designs, data, strict=True)}
-    space = box(
-        **dict(zip(parameters, zip(designs.min(axis=0), designs.max(axis=0), strict=True), strict=True))
-    )
+    space = box(**dict(zip(parameters, zip(designs.min(axis=0), designs.max(axis=0), strict=True), strict=True)))
     kept = np.arange(len(data)) % 4 == fold
 
     def solve(asked):

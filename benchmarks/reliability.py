@@ -63,15 +63,6 @@ if __name__ == "__main__":
             ]
         )
     print_table(
-        [
-            "Problem",
-            "Pf",
-            "Method",
-            "Largest CoV",
-            "Within 3 errors",
-            "Held, of 100",
-            "Check disagreed",
-            "Median runs",
-        ],
+        ["Problem", "Pf", "Method", "Largest CoV", "Within 3 errors", "Held, of 100", "Check disagreed", "Median runs"],
         rows,
     )

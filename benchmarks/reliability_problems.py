@@ -32,16 +32,8 @@ FORMULAS = {
     "four-branch": ([normal()] * 2, four_branch, 2.2228e-3),
     "RP28": ([normal(78064, 11710), normal(0.0104, 0.00156)], lambda a, b: a * b - 146.14, 1.4533e-7),
     "RP55": ([{"type": "uniform", "lower": -1, "upper": 1}] * 2, rp55, 0.56),
-    "RP63": (
-        [normal()] * 100,
-        lambda first, *rest: 0.1 * np.square(rest).sum(axis=0) - 4.5 - first,
-        3.769e-4,
-    ),
-    "RP77": (
-        [normal(10, 0.5), normal(), normal(4)],
-        lambda a, b, c: np.where(c <= 5, a - b - c, c - b),
-        2.691e-7,
-    ),
+    "RP63": ([normal()] * 100, lambda first, *rest: 0.1 * np.square(rest).sum(axis=0) - 4.5 - first, 3.769e-4),
+    "RP77": ([normal(10, 0.5), normal(), normal(4)], lambda a, b, c: np.where(c <= 5, a - b - c, c - b), 2.691e-7),
     "RP75": ([normal()] * 2, lambda a, b: 3 - a * b, 9.819e-3),
     "RP107": ([normal()] * 10, lambda *x: 5 * np.sqrt(10) - sum(x), 2.8665e-7),
 }

@@ -81,9 +81,7 @@ def _climb(
         leaders = designs[np.argsort(-np.nan_to_num((answers.margins / scales).min(axis=1), nan=-np.inf))[:8]]
         points = space.to_unit(leaders.repeat(_POPULATION // 8, axis=0))
         designs = np.vstack([leaders, allowed(points + step * rng.standard_normal(points.shape))])
-    raise RefusedError(
-        "no crashworthy design was found; keep fewer parameters fixed, or ask for a lower probability"
-    )
+    raise RefusedError("no crashworthy design was found; keep fewer parameters fixed, or ask for a lower probability")
 
 
 def intervals(

@@ -22,11 +22,7 @@ class Verdict(StrEnum):
     OUT_OF_DOMAIN = "out_of_domain"
 
 
-VERDICTS = {
-    CRASHWORTHY: Verdict.CRASHWORTHY,
-    UNWORTHY: Verdict.UNWORTHY,
-    OUT_OF_DOMAIN: Verdict.OUT_OF_DOMAIN,
-}
+VERDICTS = {CRASHWORTHY: Verdict.CRASHWORTHY, UNWORTHY: Verdict.UNWORTHY, OUT_OF_DOMAIN: Verdict.OUT_OF_DOMAIN}
 
 
 @dataclass(frozen=True)

@@ -41,11 +41,7 @@ class Formula:
     def parse(cls, text: str) -> "Formula | None":
         """None if the text is not arithmetic."""
         try:
-            tree = (
-                ast.parse(text.strip().replace("^", "**"), mode="eval").body
-                if len(text) <= MAX_LENGTH
-                else None
-            )
+            tree = ast.parse(text.strip().replace("^", "**"), mode="eval").body if len(text) <= MAX_LENGTH else None
             return cls(text.strip(), tree, frozenset(_names(tree))) if tree else None
         except (SyntaxError, ValueError, MemoryError):
             return None

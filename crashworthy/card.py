@@ -44,9 +44,7 @@ class ModelCard:
 
     @cached_property
     def space(self) -> DesignSpace:
-        lower, upper, steps = np.array(
-            [(p.min, p.max, p.step) for p in self.parameters], dtype=float
-        ).T.copy()
+        lower, upper, steps = np.array([(p.min, p.max, p.step) for p in self.parameters], dtype=float).T.copy()
         return DesignSpace(tuple(p.name for p in self.parameters), lower, upper, steps)
 
     @cached_property

@@ -56,21 +56,11 @@ class Classifier:
     def check(self, design: Mapping[str, float], min_probability: float | None = None) -> Answer:
         """The answer for one design. `min_probability` can only raise the model's own."""
         card = self.card
-        codes, probabilities, causes, margins = self._session.run(
-            _ANSWER, {"design": card.space.as_row(design)[None]}
-        )
+        codes, probabilities, causes, margins = self._session.run(_ANSWER, {"design": card.space.as_row(design)[None]})
         code, probability = codes.item(), probabilities.item()
-        if (
-            min_probability is not None
-            and probability < self.threshold(min_probability)
-            and code == CRASHWORTHY
-        ):
+        if min_probability is not None and probability < self.threshold(min_probability) and code == CRASHWORTHY:
             code = UNWORTHY
-        named = (
-            {}
-            if code == OUT_OF_DOMAIN
-            else dict(zip(card.requirement_names, margins[0].tolist(), strict=True))
-        )
+        named = {} if code == OUT_OF_DOMAIN else dict(zip(card.requirement_names, margins[0].tolist(), strict=True))
         return Answer(VERDICTS[code], probability, card.causes[causes.item()], named, card.name, card.version)
 
     def check_many(self, designs: Designs, min_probability: float | None = None) -> Answers:
@@ -80,14 +70,7 @@ class Classifier:
         codes[(codes == CRASHWORTHY) & (probabilities < threshold)] = UNWORTHY
         margins[codes == OUT_OF_DOMAIN] = np.nan
         return Answers(
-            codes,
-            probabilities,
-            causes,
-            margins,
-            card.causes,
-            card.requirement_names,
-            card.name,
-            card.version,
+            codes, probabilities, causes, margins, card.causes, card.requirement_names, card.name, card.version
         )
 
     def verdicts(self, designs: Designs, min_probability: float | None = None) -> Ints:
@@ -109,9 +92,7 @@ class Classifier:
         # Wide enough to stand clear of the rounding in an ill-conditioned fit.
         steps = np.diag(1e-4 * (space.upper - space.lower))
         above, below = np.minimum(point + steps, space.upper), np.maximum(point - steps, space.lower)
-        codes, margins, deviations = self.run(
-            ["verdict", "margins", "deviations"], np.vstack([asked, above, below])
-        )
+        codes, margins, deviations = self.run(["verdict", "margins", "deviations"], np.vstack([asked, above, below]))
         gradients = (margins[1 : len(space) + 1] - margins[len(space) + 1 :]).T / (above - below).diagonal()
         inside = bool(codes[0] != OUT_OF_DOMAIN)
         names = self.card.requirement_names

@@ -42,22 +42,11 @@ class Client(Connection):
         first = parts[0]
         codes, probabilities, causes, margins = (
             np.concatenate([np.array(getattr(part, name), dtype=kind) for part in parts])
-            for name, kind in (
-                ("verdicts", int),
-                ("probabilities", float),
-                ("governing", int),
-                ("margins", float),
-            )
+            for name, kind in (("verdicts", int), ("probabilities", float), ("governing", int), ("margins", float))
         )
         names = tuple(first.causes), tuple(first.requirements)
         return Answers(
-            codes,
-            probabilities,
-            causes,
-            margins.reshape(-1, len(names[1])),
-            *names,
-            first.model,
-            first.version,
+            codes, probabilities, causes, margins.reshape(-1, len(names[1])), *names, first.model, first.version
         )
 
     def verdicts(self, model: str, designs: Designs, min_probability: float | None = None) -> Ints:
@@ -69,12 +58,8 @@ class Client(Connection):
         self, model: str, designs: Iterable[Mapping[str, float]], min_probability: float | None = None
     ) -> Iterator[Answer]:
         """An answer for each design as it comes, over one open call."""
-        checks = (
-            pb.CheckRequest(model=model, design=_numbers(d), min_probability=min_probability) for d in designs
-        )
-        for response in self.stream(
-            self._stub.CheckStream, (pb.CheckStreamRequest(check=check) for check in checks)
-        ):
+        checks = (pb.CheckRequest(model=model, design=_numbers(d), min_probability=min_probability) for d in designs)
+        for response in self.stream(self._stub.CheckStream, (pb.CheckStreamRequest(check=check) for check in checks)):
             if response.HasField("error"):
                 raise error_of(response.error.code, response.error.message)
             yield _answer(response.answer)
@@ -99,16 +84,11 @@ class Client(Connection):
     def models(self) -> dict[str, dict[str, int]]:
         """For each model, the version that each alias is served with."""
         return {
-            model.name: dict(model.aliases)
-            for model in self.call(self._stub.ListModels, pb.ListModelsRequest()).models
+            model.name: dict(model.aliases) for model in self.call(self._stub.ListModels, pb.ListModelsRequest()).models
         }
 
     def nearest(
-        self,
-        model: str,
-        design: Mapping[str, float],
-        fixed: Collection[str] = (),
-        min_probability: float | None = None,
+        self, model: str, design: Mapping[str, float], fixed: Collection[str] = (), min_probability: float | None = None
     ) -> Nearest:
         names = [fixed] if isinstance(fixed, str) else fixed
         request = pb.FindNearestRequest(
@@ -120,42 +100,25 @@ class Client(Connection):
     def intervals(
         self, model: str, design: Mapping[str, float], min_probability: float | None = None
     ) -> dict[str, list[tuple[float, float]]]:
-        request = pb.FindIntervalsRequest(
-            model=model, design=_numbers(design), min_probability=min_probability
-        )
+        request = pb.FindIntervalsRequest(model=model, design=_numbers(design), min_probability=min_probability)
         found = self.call(self._stub.FindIntervals, request).parameters
-        return {
-            name: [(interval.low, interval.high) for interval in found[name].intervals] for name in design
-        }
+        return {name: [(interval.low, interval.high) for interval in found[name].intervals] for name in design}
 
     def margins(self, model: str, design: Mapping[str, float]) -> Margins:
         found = self.call(self._stub.GetMargins, pb.GetMarginsRequest(model=model, design=_numbers(design)))
         names = tuple(found.requirements), tuple(found.parameters)
         gradients = np.array(found.gradients).reshape(len(names[0]), -1)
         return Margins(
-            *names,
-            np.array(found.margins),
-            np.array(found.deviations),
-            gradients,
-            found.in_domain,
-            found.version,
+            *names, np.array(found.margins), np.array(found.deviations), gradients, found.in_domain, found.version
         )
 
-    def constraints(
-        self, model: str, fixed: Mapping[str, float] | None = None, deviations: float = 2.0
-    ) -> Constraints:
+    def constraints(self, model: str, fixed: Mapping[str, float] | None = None, deviations: float = 2.0) -> Constraints:
         """Pinned to the present version, so that a promotion cannot move them during an optimisation."""
         card = self.describe(model)
-        return Constraints(
-            card, lambda design: self.margins(f"{card.name}/{card.version}", design), fixed, deviations
-        )
+        return Constraints(card, lambda design: self.margins(f"{card.name}/{card.version}", design), fixed, deviations)
 
     def estimate_failure(
-        self,
-        model: str,
-        design: Mapping[str, float],
-        tolerances: Mapping[str, float | Tolerance],
-        seed: int = 0,
+        self, model: str, design: Mapping[str, float], tolerances: Mapping[str, float | Tolerance], seed: int = 0
     ) -> FailureEstimate:
         """A plain number as a tolerance is a standard deviation."""
         given = {name: t if isinstance(t, Tolerance) else Tolerance(t) for name, t in tolerances.items()}
@@ -165,9 +128,7 @@ class Client(Connection):
             name: pb.Tolerance(half_width=t.half_width) if t.half_width else pb.Tolerance(std=t.std)
             for name, t in given.items()
         }
-        request = pb.EstimateFailureRequest(
-            model=model, design=_numbers(design), tolerances=messages, seed=seed
-        )
+        request = pb.EstimateFailureRequest(model=model, design=_numbers(design), tolerances=messages, seed=seed)
         found = self.call(self._stub.EstimateFailure, request)
         return FailureEstimate(found.pf, found.low, found.high, found.out_of_domain, found.version)
 

@@ -29,15 +29,10 @@ class Comparison:
 def compare(first: Classifier, second: Classifier, samples: int = 50_000) -> Comparison:
     one, other = first.card.space, second.card.space
     if set(one.names) != set(other.names):
-        raise InputError(
-            f"the models take different parameters: {', '.join(one.names)} and {', '.join(other.names)}"
-        )
+        raise InputError(f"the models take different parameters: {', '.join(one.names)} and {', '.join(other.names)}")
     order = [other.names.index(name) for name in one.names]
     space = DesignSpace(
-        one.names,
-        np.maximum(one.lower, other.lower[order]),
-        np.minimum(one.upper, other.upper[order]),
-        one.steps,
+        one.names, np.maximum(one.lower, other.lower[order]), np.minimum(one.upper, other.upper[order]), one.steps
     )
     if (space.lower >= space.upper).any():
         raise InputError("the models' ranges do not overlap")

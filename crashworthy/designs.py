@@ -36,8 +36,6 @@ def as_matrix(designs: Designs, names: Sequence[str]) -> Floats:
     if not matrix.size:
         return np.empty((0, len(names)))
     if matrix.ndim != 2 or matrix.shape[1] != len(names):
-        raise InputError(
-            f"expected a row a design with the columns {listing(names)}, not shape {matrix.shape}"
-        )
+        raise InputError(f"expected a row a design with the columns {listing(names)}, not shape {matrix.shape}")
     check_finite(matrix, names)
     return matrix

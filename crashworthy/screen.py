@@ -36,9 +36,7 @@ class Screen:
         for stage, session in enumerate(self._stages()):
             if len(rows):
                 parts = [rows[start : start + block] for start in range(0, len(rows), block)]
-                rows = rows[
-                    np.concatenate([session.run(None, {"design": designs[part]})[0][:, 0] for part in parts])
-                ]
+                rows = rows[np.concatenate([session.run(None, {"design": designs[part]})[0][:, 0] for part in parts])]
             if not stage:
                 codes[rows] = UNWORTHY
         return codes, rows
@@ -57,8 +55,5 @@ class Screen:
                     for name in [DOMAIN_TENSOR, *screens]
                 )
                 sample = {"design": self._card.space.sample(128, np.random.default_rng(0))}
-                self._sessions = [
-                    domain,
-                    *sorted(others, key=lambda session: session.run(None, sample)[0].sum()),
-                ]
+                self._sessions = [domain, *sorted(others, key=lambda session: session.run(None, sample)[0].sum())]
             return self._sessions

@@ -29,9 +29,7 @@ class DesignSpace:
     @classmethod
     def of(cls, parameters: Mapping[str, "Parameter"]) -> Self:
         """A parameter with only a distribution gets the range that holds all but two in ten thousand of it."""
-        lower, upper, steps = np.array(
-            [(*_range(name, p), p.spacing) for name, p in parameters.items()]
-        ).T.copy()
+        lower, upper, steps = np.array([(*_range(name, p), p.spacing) for name, p in parameters.items()]).T.copy()
         return cls(tuple(parameters), lower, upper, steps)
 
     def __len__(self) -> int:
@@ -45,7 +43,7 @@ class DesignSpace:
 
     def contains(self, designs: Floats) -> Mask:
         lower, upper = self.tolerant_bounds()
-        return ((designs >= lower) & (designs <= upper)).all(axis=-1)
+        return np.all((designs >= lower) & (designs <= upper), axis=-1)
 
     def tolerant_bounds(self) -> tuple[Floats, Floats]:
         """The bounds, widened by rounding error so that 0.1 + 0.2 is still within 0.3."""

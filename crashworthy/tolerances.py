@@ -39,22 +39,15 @@ def estimate_failure(
     nominal = space.as_row(design)
     for name, tolerance in tolerances.items():
         if name not in space.names:
-            raise InputError(
-                f"tolerance of an unknown parameter {name[:100]!r}; {suggest(name, space.names)}"
-            )
+            raise InputError(f"tolerance of an unknown parameter {name[:100]!r}; {suggest(name, space.names)}")
         if not (0 <= tolerance.std < np.inf and 0 <= tolerance.half_width < np.inf):
             raise InputError(f"the tolerance of {name!r} must be finite and not negative")
-    stds, widths = np.array(
-        [(t.std, t.half_width) for t in (tolerances.get(n, Tolerance()) for n in space.names)]
-    ).T
+    stds, widths = np.array([(t.std, t.half_width) for t in (tolerances.get(n, Tolerance()) for n in space.names)]).T
     chances, outside, shape = np.empty(0), 0, (_BLOCK, len(space))
     while True:
         designs = nominal + stds * rng.standard_normal(shape) + widths * rng.uniform(-1, 1, shape)
         codes, probabilities = classifier.run(["verdict", "probability"], designs)
-        chances, outside = (
-            np.append(chances, 1 - probabilities),
-            outside + int((codes == OUT_OF_DOMAIN).sum()),
-        )
+        chances, outside = (np.append(chances, 1 - probabilities), outside + int((codes == OUT_OF_DOMAIN).sum()))
         pf, error = float(chances.mean()), float(chances.std() / np.sqrt(len(chances)))
         if (chances.sum() >= 1 and error <= _TARGET_COV * pf) or len(chances) >= _MOST_SAMPLES:
             break

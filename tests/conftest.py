@@ -1,6 +1,10 @@
+import glob
 import json
 import os
 import shutil
+import subprocess
+import tempfile
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -9,7 +13,8 @@ import crashworthy_examples
 from crashworthy import load_study
 from crashworthy_cli.main import main
 from crashworthy_gateway.server import gateway_for
-from support.processes import Service
+from support.outside import program
+from support.processes import Service, free_port, wait_until
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -86,9 +91,7 @@ def cli(home, capsys):
             main([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
         assert ending.value.code == code, err
-        return SimpleNamespace(
-            out=out, err=err, json=json.loads(out) if "--json" in arguments and out else None
-        )
+        return SimpleNamespace(out=out, err=err, json=json.loads(out) if "--json" in arguments and out else None)
 
     return run
 
@@ -105,3 +108,28 @@ def start():
     yield started
     for service in services:
         service.close()
+
+
+@pytest.fixture
+def postgresql(start):
+    """The port of a real server whose user `mlflow` needs no password."""
+    tools = Path(program("initdb", os.pathsep.join(glob.glob("/usr/lib/postgresql/*/bin")))).parent
+    user = {"user": "nobody"} if os.getuid() == 0 else {}  # it refuses to run as root
+    folder, port = tempfile.mkdtemp(), free_port()
+    if user:
+        shutil.chown(folder, "nobody")
+    subprocess.run(
+        [tools / "initdb", "-D", folder, "-U", "mlflow", "--no-sync"],
+        check=True,
+        capture_output=True,
+        cwd=folder,
+        **user,
+    )
+    server = start(
+        "-D", folder, "-h", "127.0.0.1", "-p", port, "-k", folder, "-F", program=tools / "postgres", cwd=folder, **user
+    )
+    wait_until(lambda: "ready to accept connections" in server.log)
+    yield port
+    server.process.send_signal(2)
+    server.process.wait()
+    shutil.rmtree(folder)

@@ -16,9 +16,7 @@ if TYPE_CHECKING:
     from crashworthy.study import Study
     from crashworthy_trainer.evaluation import Evaluation
 
-OnModel = Annotated[
-    str | None, Option("--model", help="Ask this model in place of the solver.", show_default=False)
-]
+OnModel = Annotated[str | None, Option("--model", help="Ask this model in place of the solver.", show_default=False)]
 Budget = Annotated[int | None, Option(min=4, help="The most solver runs.", show_default=False)]
 
 
@@ -29,9 +27,7 @@ def _study(file: Path, workers: int | None) -> "Study":
 
 
 @contextmanager
-def _evaluation(
-    study: "Study", names: list[str], model: str | None, gateway: str | None
-) -> Iterator["Evaluation"]:
+def _evaluation(study: "Study", names: list[str], model: str | None, gateway: str | None) -> Iterator["Evaluation"]:
     from crashworthy_gateway.server import gateway_for
     from crashworthy_trainer import evaluation
 
@@ -42,9 +38,7 @@ def _evaluation(
             yield evaluation.of_function(study, names)
     else:
         with gateway_for(study, gateway) as client, progress() as show:
-            yield evaluation.of_gateway(
-                study, names, client, lambda runs: show(f"{runs} solver runs", runs, None)
-            )
+            yield evaluation.of_gateway(study, names, client, lambda runs: show(f"{runs} solver runs", runs, None))
 
 
 def robustness(
@@ -66,19 +60,27 @@ def robustness(
     study.require("requirements" if not study.optimization else "optimization")
     inputs = scatter.scattering_inputs(study, parse_values(values))
     exact = study.optimization.exact if study.optimization else {}
-    with _evaluation(
-        study, [name for name in study.response_names if name not in exact], model, gateway
-    ) as solve:
+    with _evaluation(study, [name for name in study.response_names if name not in exact], model, gateway) as solve:
         result = scatter.robustness(study, inputs, solve, samples, seed)
     warn(result.warnings)
     if as_json:
         emit(result)
         return
     rows = (
-        [name, s.light, s.mean, s.std, s.failure and s.failure.sigma_level, s.failure and s.failure.counted, s.distribution,
-         ", ".join(f"{n} {v:.0%}" for n, v in sorted(s.sensitivities.items(), key=lambda item: -item[1])[:3] if v > 0.005)]
+        [
+            name,
+            s.light,
+            s.mean,
+            s.std,
+            s.failure and s.failure.sigma_level,
+            s.failure and s.failure.counted,
+            s.distribution,
+            ", ".join(
+                f"{n} {v:.0%}" for n, v in sorted(s.sensitivities.items(), key=lambda item: -item[1])[:3] if v > 0.005
+            ),
+        ]
         for name, s in result.responses.items()
-    )  # fmt: skip
+    )
     table(["Response", "Light", "Mean", "Std", "Sigma level", "Fails", "Fit", "Mostly from"], rows)
     say(f"Report: {result.report}")
 
@@ -89,9 +91,7 @@ def reliability(
     method: Annotated[
         str, Option(help="auto, monte-carlo, form, importance, adaptive, directional, subset or surrogate.")
     ] = "auto",
-    cov: Annotated[
-        float, Option(min=0.001, max=1, help="The estimate's coefficient of variation to reach.")
-    ] = 0.05,
+    cov: Annotated[float, Option(min=0.001, max=1, help="The estimate's coefficient of variation to reach.")] = 0.05,
     budget: Budget = None,
     model: OnModel = None,
     seed: Seed = 0,
@@ -105,9 +105,7 @@ def reliability(
     study = _study(study_file, workers)
     study.require("requirements")
     inputs = scatter.scattering_inputs(study, parse_values(values))
-    with _evaluation(
-        study, [criterion.name for criterion in study.requirements.criteria()], model, gateway
-    ) as solve:
+    with _evaluation(study, [criterion.name for criterion in study.requirements.criteria()], model, gateway) as solve:
         result = scatter.reliability(study, inputs, solve, method, cov, budget, seed)
     found = result.estimate
     warn(found.warnings)
@@ -121,9 +119,7 @@ def reliability(
                 p.requirement,
                 p.beta,
                 p.pf,
-                ", ".join(
-                    f"{n} {v:.0%}" for n, v in sorted(p.importance.items(), key=lambda item: -item[1])[:3]
-                ),
+                ", ".join(f"{n} {v:.0%}" for n, v in sorted(p.importance.items(), key=lambda item: -item[1])[:3]),
             ]
             for p in found.design_points
         )
@@ -133,9 +129,7 @@ def reliability(
 
 def confidence(
     study_file: StudyFile,
-    tests: Annotated[
-        Path, Option(help="A table with a column of test results for each response.", show_default=False)
-    ],
+    tests: Annotated[Path, Option(help="A table with a column of test results for each response.", show_default=False)],
     values: Values = None,
     inputs: Annotated[
         Path | None, Option(help="A table with a column for each from_data parameter.", show_default=False)
@@ -158,26 +152,16 @@ def confidence(
         raise InputError("--level is a share from 0.5 to 0.999, such as 0.9, and --decimal is . or ,")
     study = _study(study_file, workers)
     evidence = assessing.read_evidence(study, tests, inputs, parse_values(values), decimal)
-    with _evaluation(
-        study, [criterion.name for criterion in study.requirements.criteria()], model, gateway
-    ) as solve:
+    with _evaluation(study, [criterion.name for criterion in study.requirements.criteria()], model, gateway) as solve:
         result = assessing.confidence(study, evidence, solve, level, budget, seed)
     warn(result.warnings)
     if as_json:
         emit(result)
         return
     columns = (result.reliability, result.best_fit, result.simulation)
-    rows = (
-        [name, count, *(f"{column[name]:.1%}" for column in columns)] for name, count in result.tests.items()
-    )
+    rows = ([name, count, *(f"{column[name]:.1%}" for column in columns)] for name, count in result.tests.items())
     table(
-        [
-            "Response",
-            "Tests",
-            f"Reliability at {level:.0%} confidence",
-            "Best fit to the tests",
-            "Simulation alone",
-        ],
+        ["Response", "Tests", f"Reliability at {level:.0%} confidence", "Best fit to the tests", "Simulation alone"],
         rows,
     )
     say(f"Report: {result.report}")
@@ -207,11 +191,7 @@ def optimize(
     problem = Problem(study)
     with _evaluation(study, problem.learned, model, gateway) as solve:
         result = optimize_study(
-            study,
-            problem,
-            solve,
-            verify,
-            lambda runs, total: note(f"searching the front after {runs} of {total} runs"),
+            study, problem, solve, verify, lambda runs, total: note(f"searching the front after {runs} of {total} runs")
         )
     warn(result.warnings)
     if as_json:
@@ -229,5 +209,6 @@ def optimize(
     )
     table(["Design", *problem.settings.objectives, "Pf", "On the solver" * bool(verify)], rows)
     say(
-        f"{len(result.front)} designs from {result.runs:,} runs. All are in {result.report.with_name('front.csv')}\nReport: {result.report}"
+        f"{len(result.front)} designs from {result.runs:,} runs. All are in "
+        f"{result.report.with_name('front.csv')}\nReport: {result.report}"
     )

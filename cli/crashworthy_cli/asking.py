@@ -34,10 +34,7 @@ class _Asked:
             classifier = open_model(model)
             self.card = classifier.card
             self.check, self.check_many = partial(classifier.check), partial(classifier.check_many)
-            self.nearest, self.intervals = (
-                partial(advice.nearest, classifier),
-                partial(advice.intervals, classifier),
-            )
+            self.nearest, self.intervals = (partial(advice.nearest, classifier), partial(advice.intervals, classifier))
             self.margins = partial(classifier.margins)
 
     def show(self, answer: "Answer") -> None:
@@ -52,10 +49,7 @@ class _Asked:
             )
             table(["Requirement", "Margin", ""], rows)
         elif outside := next((p for p in self.card.parameters if p.name == answer.governing), None):
-            say(
-                f"The model was trained on {outside.name} from {outside.min:g} to {outside.max:g} {outside.unit}".strip()
-                + "."
-            )
+            say(f"The model knows {outside.name} from {outside.min:g} to {outside.max:g} {outside.unit}".strip() + ".")
         else:
             say("The solver is known to fail here.")
 
@@ -66,9 +60,7 @@ def check(
     file: Annotated[
         Path | None, Option(help="A CSV, TSV or xlsx file with a design a row.", show_default=False)
     ] = None,
-    out: Annotated[
-        Path | None, Option(help="The CSV file to write; by default stdout.", show_default=False)
-    ] = None,
+    out: Annotated[Path | None, Option(help="The CSV file to write; by default stdout.", show_default=False)] = None,
     sheet: Annotated[str | None, Option(help="The workbook's sheet.", show_default=False)] = None,
     decimal: Annotated[
         str | None, Option(help="The file's decimal mark, . or , if it is ambiguous.", show_default=False)
@@ -109,18 +101,14 @@ def check(
             }
         )
     else:
-        note(
-            f"{counts.total()} designs: "
-            + ", ".join(f"{count} {word}" for word, count in sorted(counts.items()))
-        )
+        note(f"{counts.total()} designs: " + ", ".join(f"{count} {word}" for word, count in sorted(counts.items())))
 
 
 def nearest(
     model: AnyModel,
     values: Values = None,
     fix: Annotated[
-        list[str] | None,
-        Option(help="A parameter that must keep its value; may be repeated.", show_default=False),
+        list[str] | None, Option(help="A parameter that must keep its value; may be repeated.", show_default=False)
     ] = None,
     min_probability: Probability = None,
     server: Server = None,

@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -17,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for panel, commands in {
+_PANELS: dict[str, list[Callable[..., None]]] = {
     "Learn": [starting.demo, starting.init, training.train],
     "Ask": [asking.check, asking.nearest, asking.intervals, asking.margins],
     "Analyse": [
@@ -29,7 +30,8 @@ for panel, commands in {
         analyses.optimize,
     ],
     "Serve": [serving.serve, serving.gateway, serving.trainer, serving.up, serving.ui],
-}.items():
+}
+for panel, commands in _PANELS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
 app.add_typer(training.solver_app, name="solver", rich_help_panel="Learn")

@@ -15,9 +15,7 @@ if TYPE_CHECKING:
 
 app = Typer(help="List, audit, promote and export registered models.", no_args_is_help=True)
 
-Candidate = Annotated[
-    str, Argument(help="name (its challenger), name@alias or name/version.", show_default=False)
-]
+Candidate = Annotated[str, Argument(help="name (its challenger), name@alias or name/version.", show_default=False)]
 Why = Annotated[str, Option("--why", "--reason", help="Recorded with the change.", show_default=False)]
 
 
@@ -33,26 +31,16 @@ def _champion_or_challenger(registry: "Registry", model: str) -> "Version":
 
 
 @app.command("list")
-def list_models(
-    name: Annotated[str | None, Argument(help="Only this model.")] = None, as_json: Json = False
-) -> None:
+def list_models(name: Annotated[str | None, Argument(help="Only this model.")] = None, as_json: Json = False) -> None:
     """Every version, with its aliases and error."""
     registry = _registry()
     names = [_champion_or_challenger(registry, name).name] if name else sorted(registry.aliases())
-    versions = [
-        (version, registry.metrics(version)) for model in names for version in registry.versions(model)
-    ]
+    versions = [(version, registry.metrics(version)) for model in names for version in registry.versions(model)]
     if as_json:
         emit(
             {
                 "models": [
-                    {
-                        "model": v.name,
-                        "version": v.number,
-                        "aliases": v.aliases,
-                        "created": v.created,
-                        "metrics": m,
-                    }
+                    {"model": v.name, "version": v.number, "aliases": v.aliases, "created": v.created, "metrics": m}
                     for v, m in versions
                 ]
             }
@@ -60,12 +48,7 @@ def list_models(
         return
     errors = ("estimated_error", "audit_error")
     rows = (
-        [
-            v,
-            ", ".join(v.aliases),
-            f"{v.created:%Y-%m-%d %H:%M}",
-            *(f"{m[e]:.2%}" if e in m else "" for e in errors),
-        ]
+        [v, ", ".join(v.aliases), f"{v.created:%Y-%m-%d %H:%M}", *(f"{m[e]:.2%}" if e in m else "" for e in errors)]
         for v, m in versions
     )
     table(["Model", "Aliases", "Created (UTC)", "Estimated error", "Audited error"], rows)
@@ -78,11 +61,7 @@ def show(model: Model, as_json: Json = False) -> None:
 
     registry = _registry()
     version = _champion_or_challenger(registry, model)
-    card, metrics, changes = (
-        registry.fetch(version).card,
-        registry.metrics(version),
-        history(registry, version.name),
-    )
+    card, metrics, changes = (registry.fetch(version).card, registry.metrics(version), history(registry, version.name))
     if as_json:
         facts = {
             "parameters": card.parameters,
@@ -102,9 +81,7 @@ def show(model: Model, as_json: Json = False) -> None:
             }
         )
         return
-    say(
-        f"{version} ({', '.join(version.aliases) or 'no alias'}), from {card.runs} runs by the method {card.method}\n"
-    )
+    say(f"{version} ({', '.join(version.aliases) or 'no alias'}), from {card.runs} runs by the method {card.method}\n")
     table(
         ["Parameter", "Min", "Max", "Unit", "Step"],
         ([p.name, p.min, p.max, p.unit, p.step or None] for p in card.parameters),
@@ -131,14 +108,10 @@ def audit(
 
     registry = _registry()
     version = registry.resolve(ModelRef.parse(model, CHALLENGER))
-    study = auditing.study_of(registry, version, study_file, remote=bool(gateway)).changed(
-        "execution", workers=workers
-    )
+    study = auditing.study_of(registry, version, study_file, remote=bool(gateway)).changed("execution", workers=workers)
     with gateway_for(study, gateway) as client, progress() as advance:
         runner = Runner(study, client)
-        runner.on_run = lambda: advance(
-            f"auditing: {len(runner.seen)} of {2 * runs} runs", len(runner.seen), 2 * runs
-        )
+        runner.on_run = lambda: advance(f"auditing: {len(runner.seen)} of {2 * runs} runs", len(runner.seen), 2 * runs)
         result = auditing.audit(registry, version, runner, runs)
     warn(result.warnings)
     if as_json:
@@ -147,12 +120,7 @@ def audit(
     m = {name.removeprefix("audit_"): value for name, value in result.metrics.items()}
     say(f"{version}: {result.runs} fresh runs, {result.failed_runs} failed. With all its audits:")
     rows = (
-        [
-            side,
-            int(m[f"true_{side}"] + m[f"false_{side}"]),
-            int(m[f"false_{side}"]),
-            f"{m[f'false_{side}_bound']:.1%}",
-        ]
+        [side, int(m[f"true_{side}"] + m[f"false_{side}"]), int(m[f"false_{side}"]), f"{m[f'false_{side}_bound']:.1%}"]
         for side in ("crashworthy", "unworthy")
     )
     table(["Called", "Runs", "Wrong", f"Rate at most ({m['confidence']:.0%} confidence)"], rows)
@@ -172,9 +140,7 @@ def promote(
 
 
 @app.command()
-def rollback(
-    model: Annotated[str, Argument(help="The model's name.")], why: Why = "", as_json: Json = False
-) -> None:
+def rollback(model: Annotated[str, Argument(help="The model's name.")], why: Why = "", as_json: Json = False) -> None:
     """Go back to the champion before this one."""
     from crashworthy_registry import promotion
 
@@ -186,20 +152,14 @@ def _show_change(change: "Change", as_json: bool) -> None:
     if as_json:
         emit(change)
     else:
-        before = (
-            f", in place of version {change.previous}"
-            if change.previous not in (None, change.version)
-            else ""
-        )
+        before = f", in place of version {change.previous}" if change.previous not in (None, change.version) else ""
         say(f"{change.model}/{change.version} is the champion{before}.")
 
 
 @app.command()
 def compare(
     first: AnyModel,
-    second: Annotated[
-        str | None, Argument(help="By default the first one's challenger.", show_default=False)
-    ] = None,
+    second: Annotated[str | None, Argument(help="By default the first one's challenger.", show_default=False)] = None,
     as_json: Json = False,
 ) -> None:
     """Show where two versions disagree."""
@@ -213,14 +173,12 @@ def compare(
         return
     a, b = (f"{model.card.name}/{model.card.version}" for model in (one, other))
     say(
-        f"They disagree on {found.disagreement:.2%} of designs: only {a} accepts {found.only_first:.2%}, only {b} {found.only_second:.2%}."
+        f"They disagree on {found.disagreement:.2%} of designs: only {a} accepts "
+        f"{found.only_first:.2%}, only {b} {found.only_second:.2%}."
     )
     if found.examples:
         say("Over: " + ", ".join(f"{cause} ({share:.0%})" for cause, share in found.governing.items()))
-        say(
-            "Mostly at: "
-            + ", ".join(f"{name} {low:.4g} to {high:.4g}" for name, (low, high) in found.where.items())
-        )
+        say("Mostly at: " + ", ".join(f"{name} {low:.4g} to {high:.4g}" for name, (low, high) in found.where.items()))
         say("For example:\n" + "\n".join(f"  {design_text(design)}" for design in found.examples))
 
 

@@ -11,33 +11,23 @@ from crashworthy.errors import InputError
 if TYPE_CHECKING:
     from crashworthy.classifier import Classifier
 
-StudyFile = Annotated[
-    Path, Argument(metavar="STUDY", help="A study file, or its folder.", show_default=False)
-]
+StudyFile = Annotated[Path, Argument(metavar="STUDY", help="A study file, or its folder.", show_default=False)]
 Model = Annotated[str, Argument(help="name (its champion), name@alias or name/version.", show_default=False)]
-AnyModel = Annotated[
-    str, Argument(help="name, name@alias, name/version, or an exported folder.", show_default=False)
-]
-Values = Annotated[
-    list[str] | None, Argument(metavar="NAME=VALUE...", help="The design.", show_default=False)
-]
+AnyModel = Annotated[str, Argument(help="name, name@alias, name/version, or an exported folder.", show_default=False)]
+Values = Annotated[list[str] | None, Argument(metavar="NAME=VALUE...", help="The design.", show_default=False)]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Seed = Annotated[int, Option(min=0, help="Seed of the random numbers.")]
 Workers = Annotated[int | None, Option(help="Solver runs at a time.", show_default=False)]
-Gateway = Annotated[
-    str | None, Option(help="Use the gateway at host:port, not a private one.", show_default=False)
-]
+Gateway = Annotated[str | None, Option(help="Use the gateway at host:port, not a private one.", show_default=False)]
 Server = Annotated[
-    str | None,
-    Option(help="Ask the inference service at host:port.", envvar="CRASHWORTHY_SERVER", show_default=False),
+    str | None, Option(help="Ask the inference service at host:port.", envvar="CRASHWORTHY_SERVER", show_default=False)
 ]
 Probability = Annotated[
     float | None,
     Option("--min-probability", help="Call crashworthy only from this probability up.", show_default=False),
 ]
 StudyOption = Annotated[
-    Path | None,
-    Option("--study", help="By default the file that the model was trained from.", show_default=False),
+    Path | None, Option("--study", help="By default the file that the model was trained from.", show_default=False)
 ]
 
 

@@ -19,9 +19,7 @@ _VERDICT_STYLES = {"crashworthy": "bold green", "unworthy": "bold red", "out_of_
 def _console(*, stderr: bool = False) -> Console:
     """Users' text is never markup, and a pipe gets lines that are not folded."""
     on_screen = (sys.stderr if stderr else sys.stdout).isatty()
-    return Console(
-        stderr=stderr, markup=False, emoji=False, highlight=False, width=None if on_screen else 10_000
-    )
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=None if on_screen else 10_000)
 
 
 def say(*parts: object) -> None:
@@ -46,13 +44,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     for row in rows:
         grid.add_row(
             *(
-                v
-                if isinstance(v, Text)
-                else f"{v:.5g}"
-                if isinstance(v, float)
-                else ""
-                if v is None
-                else str(v)
+                v if isinstance(v, Text) else f"{v:.5g}" if isinstance(v, float) else "" if v is None else str(v)
                 for v in row
             )
         )

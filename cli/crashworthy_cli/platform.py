@@ -43,10 +43,7 @@ def run_platform(studies: Sequence[Path], wanted: Ports, workers: int | None, as
         "inference": [*own, "serve", f"--port={ports.inference}", f"--http-port={ports.http}"],
     }
     addresses = {name: f"{LOOPBACK}:{getattr(ports, name)}" for name in commands}
-    addresses |= {
-        "http": f"http://{LOOPBACK}:{ports.http}",
-        "explorer": f"http://{LOOPBACK}:{ports.http}/explorer",
-    }
+    addresses |= {"http": f"http://{LOOPBACK}:{ports.http}", "explorer": f"http://{LOOPBACK}:{ports.http}/explorer"}
     addresses["mlflow"] = tracking_uri()
     if not tracking_uri().startswith("http"):
         commands["mlflow"] = [*own, "ui", f"--port={ports.mlflow}"]
@@ -64,13 +61,9 @@ def run_platform(studies: Sequence[Path], wanted: Ports, workers: int | None, as
         waiting = [getattr(ports, name) for name in (*commands, "http")]
         while not asked.wait(0.3):
             _check_alive(children, logs)
-            if waiting and not (
-                waiting := [port for port in waiting if not _answers(port, port in ports[3:])]
-            ):
+            if waiting and not (waiting := [port for port in waiting if not _answers(port, port in ports[3:])]):
                 print(
-                    json.dumps(addresses)
-                    if as_json
-                    else "\n".join(f"{n}: {a}" for n, a in addresses.items()),
+                    json.dumps(addresses) if as_json else "\n".join(f"{n}: {a}" for n, a in addresses.items()),
                     flush=True,
                 )
     finally:

@@ -15,8 +15,7 @@ if TYPE_CHECKING:
 app = Typer(help="List, show, retry, import and export solver runs.", no_args_is_help=True)
 
 OfStudy = Annotated[
-    Path | None,
-    Argument(metavar="[STUDY]", help="Only runs of this study's solver as it is now.", show_default=False),
+    Path | None, Argument(metavar="[STUDY]", help="Only runs of this study's solver as it is now.", show_default=False)
 ]
 
 
@@ -66,9 +65,7 @@ def show(run: int, as_json: Json = False) -> None:
     if as_json:
         emit(_fields(entry) | {"scalars": outcome.scalars, "curves": outcome.curves})
         return
-    say(
-        f"Run {run} of {entry.solver}, asked {entry.asked}: {entry.state} after {entry.seconds:.3g} s. {entry.failure}"
-    )
+    say(f"Run {run} of {entry.solver}, asked {entry.asked}: {entry.state} after {entry.seconds:.3g} s. {entry.failure}")
     say(design_text(entry.design.values))
     curves = (
         [name, f"{len(curve)} values from {curve.min():.5g} to {curve.max():.5g}"]
@@ -80,9 +77,7 @@ def show(run: int, as_json: Json = False) -> None:
 @app.command()
 def retry(
     study_file: StudyFile,
-    runs: Annotated[
-        list[int] | None, Argument(help="By default all that failed.", show_default=False)
-    ] = None,
+    runs: Annotated[list[int] | None, Argument(help="By default all that failed.", show_default=False)] = None,
     workers: Workers = None,
     as_json: Json = False,
 ) -> None:

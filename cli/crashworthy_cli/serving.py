@@ -18,12 +18,8 @@ if TYPE_CHECKING:
 _NETWORK = "Network"
 Host = Annotated[str, Option(help="Beyond loopback, TLS and a token are needed.", rich_help_panel=_NETWORK)]
 Port = Annotated[int, Option(min=0, max=65535, help="0 takes a free one.", rich_help_panel=_NETWORK)]
-TokenFile = Annotated[
-    Path | None, Option(help="Holds the token; or set CRASHWORTHY_TOKEN.", rich_help_panel=_NETWORK)
-]
-TlsCert = Annotated[
-    Path | None, Option(help="The server's certificate chain (PEM).", rich_help_panel=_NETWORK)
-]
+TokenFile = Annotated[Path | None, Option(help="Holds the token; or set CRASHWORTHY_TOKEN.", rich_help_panel=_NETWORK)]
+TlsCert = Annotated[Path | None, Option(help="The server's certificate chain (PEM).", rich_help_panel=_NETWORK)]
 TlsKey = Annotated[Path | None, Option(help="Its private key (PEM).", rich_help_panel=_NETWORK)]
 ClientCa = Annotated[
     Path | None, Option(help="Admit only clients that this authority signed.", rich_help_panel=_NETWORK)
@@ -32,9 +28,8 @@ Insecure = Annotated[
     bool, Option("--insecure", help="Listen beyond loopback without TLS or token.", rich_help_panel=_NETWORK)
 ]
 MetricsPort = Annotated[int | None, Option(help="Serve Prometheus metrics here.", rich_help_panel=_NETWORK)]
-Studies = Annotated[
-    list[Path], Argument(metavar="STUDY...", help="Each one's solver is offered under its name.")
-]
+HealthPort = Annotated[int | None, Option(help="Serve gRPC health alone here, without TLS.", rich_help_panel=_NETWORK)]
+Studies = Annotated[list[Path], Argument(metavar="STUDY...", help="Each one's solver is offered under its name.")]
 
 HTTP_PORT, MLFLOW_PORT = 3000, 5000
 
@@ -53,19 +48,14 @@ def _run(start: Callable[[], tuple["Server", dict[str, str]]], as_json: bool) ->
     log_as_json()
     server, addresses = start()
     asked = termination()
-    print(
-        json.dumps(addresses) if as_json else "\n".join(f"{name}: {a}" for name, a in addresses.items()),
-        flush=True,
-    )
+    print(json.dumps(addresses) if as_json else "\n".join(f"{name}: {a}" for name, a in addresses.items()), flush=True)
     while not asked.wait(1):
         pass
     server.stop()
 
 
 def serve(
-    folders: Annotated[
-        list[Path] | None, Option("--folder", help="Serve exported folders, with no MLflow.")
-    ] = None,
+    folders: Annotated[list[Path] | None, Option("--folder", help="Serve exported folders, with no MLflow.")] = None,
     http: Annotated[bool, Option("--http", help="Also serve HTTP and the explorer page.")] = False,
     http_port: Annotated[int | None, Option(help=f"The port of --http; by default {HTTP_PORT}.")] = None,
     workers: Annotated[int, Option(min=1, max=256, help="Processes that share the gRPC port.")] = 1,
@@ -78,19 +68,20 @@ def serve(
     client_ca: ClientCa = None,
     insecure: Insecure = False,
     metrics_port: MetricsPort = None,
+    health_port: HealthPort = None,
     as_json: Json = False,
 ) -> None:
     """Answer over gRPC, following the registry's aliases."""
-    endpoint = Endpoint(host, port, _token(token_file), tls_cert, tls_key, client_ca, insecure, metrics_port)
+    endpoint = Endpoint(
+        host, port, _token(token_file), tls_cert, tls_key, client_ca, insecure, metrics_port, health_port
+    )
 
     def start() -> tuple["Server", dict[str, str]]:
         from crashworthy_inference.server import Serving, start_inference
 
         front = HTTP_PORT if http and http_port is None else http_port
         server, url = start_inference(Serving(endpoint, folders or (), poll, workers, front))
-        return server, {"inference": server.address} | (
-            {"http": url, "explorer": f"{url}/explorer"} if url else {}
-        )
+        return server, {"inference": server.address} | ({"http": url, "explorer": f"{url}/explorer"} if url else {})
 
     _run(start, as_json)
 
@@ -107,18 +98,19 @@ def gateway(
     client_ca: ClientCa = None,
     insecure: Insecure = False,
     metrics_port: MetricsPort = None,
+    health_port: HealthPort = None,
     as_json: Json = False,
 ) -> None:
     """Run designs on the studies' solvers, and keep every run."""
-    endpoint = Endpoint(host, port, _token(token_file), tls_cert, tls_key, client_ca, insecure, metrics_port)
+    endpoint = Endpoint(
+        host, port, _token(token_file), tls_cert, tls_key, client_ca, insecure, metrics_port, health_port
+    )
 
     def start() -> tuple["Server", dict[str, str]]:
         from crashworthy.study import load_study
         from crashworthy_gateway.server import start_gateway
 
-        loaded = [
-            load_study(file).changed("execution", workers=workers, scheduler=scheduler) for file in studies
-        ]
+        loaded = [load_study(file).changed("execution", workers=workers, scheduler=scheduler) for file in studies]
         server = start_gateway(loaded, endpoint)
         return server, {"gateway": server.address}
 
@@ -135,19 +127,20 @@ def trainer(
     client_ca: ClientCa = None,
     insecure: Insecure = False,
     metrics_port: MetricsPort = None,
+    health_port: HealthPort = None,
     as_json: Json = False,
 ) -> None:
     """Take studies over gRPC, train them against a gateway, and register the models."""
-    endpoint = Endpoint(host, port, _token(token_file), tls_cert, tls_key, client_ca, insecure, metrics_port)
+    endpoint = Endpoint(
+        host, port, _token(token_file), tls_cert, tls_key, client_ca, insecure, metrics_port, health_port
+    )
 
     def start() -> tuple["Server", dict[str, str]]:
         from crashworthy.rpc.gateway import GatewayClient
         from crashworthy_registry import Registry
         from crashworthy_trainer.server import start_trainer
 
-        client = GatewayClient(
-            gateway, token=os.environ.get("CRASHWORTHY_TOKEN") or endpoint.token, timeout=600
-        )
+        client = GatewayClient(gateway, token=os.environ.get("CRASHWORTHY_TOKEN") or endpoint.token, timeout=600)
         server = start_trainer(client, Registry(), endpoint)
         return server, {"trainer": server.address}
 
@@ -165,8 +158,7 @@ def ui(port: Annotated[int, Option(min=1, max=65535)] = MLFLOW_PORT) -> None:
 
 def up(
     studies: Annotated[
-        list[Path] | None,
-        Argument(metavar="[STUDY]...", help="By default ./study.yaml, or else the crashbox example."),
+        list[Path] | None, Argument(metavar="[STUDY]...", help="By default ./study.yaml, or else the crashbox example.")
     ] = None,
     port: Annotated[
         int | None, Option(min=0, max=65530, help="The first of five ports in a row; 0 takes free ones.")
@@ -179,12 +171,8 @@ def up(
     from crashworthy.study import load_study
     from crashworthy_cli.platform import Ports, run_platform
 
-    files = studies or [
-        Path("study.yaml") if Path("study.yaml").exists() else crashworthy_examples.folder("crashbox")
-    ]
+    files = studies or [Path("study.yaml") if Path("study.yaml").exists() else crashworthy_examples.folder("crashbox")]
     for file in files:
         load_study(file)
     usual = Ports(INFERENCE_PORT, GATEWAY_PORT, TRAINER_PORT, HTTP_PORT, MLFLOW_PORT)
-    run_platform(
-        files, usual if port is None else Ports(*(port and port + k for k in range(5))), workers, as_json
-    )
+    run_platform(files, usual if port is None else Ports(*(port and port + k for k in range(5))), workers, as_json)

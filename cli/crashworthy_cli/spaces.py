@@ -5,16 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from crashworthy_cli.options import (
-    AnyModel,
-    Gateway,
-    Json,
-    Seed,
-    StudyOption,
-    Workers,
-    open_model,
-    parse_values,
-)
+from crashworthy_cli.options import AnyModel, Gateway, Json, Seed, StudyOption, Workers, open_model, parse_values
 from crashworthy_cli.output import emit, say, table
 
 
@@ -56,16 +47,11 @@ def corridors(
 def box(
     model: AnyModel,
     fix: Annotated[
-        list[str] | None,
-        Option(metavar="NAME=VALUE", help="Hold a parameter; may be repeated.", show_default=False),
+        list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter; may be repeated.", show_default=False)
     ] = None,
     inside: Annotated[
         list[str] | None,
-        Option(
-            metavar="NAME=VALUE",
-            help="A design that the box must hold, a value at a time.",
-            show_default=False,
-        ),
+        Option(metavar="NAME=VALUE", help="A design that the box must hold, a value at a time.", show_default=False),
     ] = None,
     probability: Annotated[
         float, Option("--min-probability", "--probability", help="That every design in it must have.")
@@ -94,21 +80,15 @@ def box(
         study = (
             load_study(study_file)
             if study_file
-            else study_of(
-                registry, registry.resolve(f"{card.name}/{card.version}"), None, remote=bool(gateway)
-            )
+            else study_of(registry, registry.resolve(f"{card.name}/{card.version}"), None, remote=bool(gateway))
         )
         with gateway_for(study.changed("execution", workers=workers), gateway) as client:
             verified = verify_box(classifier, ranges, Runner(study, client), verify, seed)
     statement, report = publish_box(classifier, ranges, verified)
     if as_json:
-        emit(
-            vars(ranges)
-            | {"model": card.name, "version": card.version, "verified": verified, "report": report}
-        )
+        emit(vars(ranges) | {"model": card.name, "version": card.version, "verified": verified, "report": report})
         return
     table(
-        ["Parameter", "From", "To", "Unit"],
-        ([p.name, *map(str, ranges.box[p.name]), p.unit] for p in card.parameters),
+        ["Parameter", "From", "To", "Unit"], ([p.name, *map(str, ranges.box[p.name]), p.unit] for p in card.parameters)
     )
     say(f"{statement}\nReport: {report}")

@@ -19,9 +19,7 @@ _DEMO_CHECKS = 10_000
 
 
 def init(
-    example: Annotated[
-        str, Argument(help=f"One of: {', '.join(crashworthy_examples.names())}.", show_default=False)
-    ],
+    example: Annotated[str, Argument(help=f"One of: {', '.join(crashworthy_examples.names())}.", show_default=False)],
     folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to write it.")] = Path(),
     as_json: Json = False,
 ) -> None:

@@ -28,9 +28,7 @@ def train(
     seed: Annotated[int | None, Option(help="Seed of the random numbers.", show_default=False)] = None,
     workers: Workers = None,
     gateway: Gateway = None,
-    scheduler: Annotated[
-        str | None, Option(help="Make the runs on this Dask scheduler.", show_default=False)
-    ] = None,
+    scheduler: Annotated[str | None, Option(help="Make the runs on this Dask scheduler.", show_default=False)] = None,
     trainer: Annotated[
         str | None, Option(help="Hand the study to the trainer at host:port.", show_default=False)
     ] = None,
@@ -59,9 +57,7 @@ def train_here(study: "Study", gateway: str | None = None) -> "TrainingResult":
     with gateway_for(study, gateway) as client, progress() as show:
         from crashworthy_trainer.training import train as run_training
 
-        return run_training(
-            study, client, on_status=lambda status: _advance(show, status, status.estimated_error)
-        )
+        return run_training(study, client, on_status=lambda status: _advance(show, status, status.estimated_error))
 
 
 def _advance(show: Callable[[str, int, int | None], None], status: Any, error: float | None) -> None:
@@ -80,20 +76,15 @@ def _show(result: dict[str, Any], as_json: bool) -> None:
         return
     metrics = result["metrics"]
     say(
-        f"{result['model']}/{result['version']} is the challenger: {result['runs']} runs, {result['new_runs']} new, {result['failed_runs']} failed."
+        f"{result['model']}/{result['version']} is the challenger: {result['runs']} runs, "
+        f"{result['new_runs']} new, {result['failed_runs']} failed."
     )
     say(result["explanation"])
-    bases = {
-        "estimated": "the model's own estimate",
-        "holdout": "held-out runs",
-        "loo": "leave-one-out on its runs",
-    }
+    bases = {"estimated": "the model's own estimate", "holdout": "held-out runs", "loo": "leave-one-out on its runs"}
     say(
         "Error: "
         + "; ".join(
-            f"{metrics[key]:.2%} by {words}"
-            for basis, words in bases.items()
-            if (key := f"{basis}_error") in metrics
+            f"{metrics[key]:.2%} by {words}" for basis, words in bases.items() if (key := f"{basis}_error") in metrics
         )
     )
     say(f"Report: {result['report']}\nNext: crashworthy models promote {result['model']}")
@@ -126,9 +117,7 @@ def watch(training: TrainingId, trainer: Trainer = _LOCAL_TRAINER, as_json: Json
         for state in client.watch(training):
             _advance(show, state, state.estimated_error if state.HasField("estimated_error") else None)
     _show(
-        MessageToDict(
-            state.result, always_print_fields_with_no_presence=True, preserving_proto_field_name=True
-        ),
+        MessageToDict(state.result, always_print_fields_with_no_presence=True, preserving_proto_field_name=True),
         as_json,
     )
 
@@ -143,9 +132,7 @@ def cancel(training: TrainingId, trainer: Trainer = _LOCAL_TRAINER) -> None:
 
 
 @solver_app.command("try")
-def try_solver(
-    study_file: StudyFile, values: Values = None, gateway: Gateway = None, as_json: Json = False
-) -> None:
+def try_solver(study_file: StudyFile, values: Values = None, gateway: Gateway = None, as_json: Json = False) -> None:
     """Run one design, by default the middle one, and show the deck's changes, the curve and the margins."""
     from crashworthy.study import load_study
     from crashworthy_gateway.server import gateway_for
@@ -165,7 +152,8 @@ def try_solver(
         emit(vars(trial) | {"changes": changes})
         return
     say(
-        f"Run {trial.run} took {trial.seconds:.3g} s{' (from the ledger)' * trial.reused}. It gives: {', '.join(trial.outputs)}"
+        f"Run {trial.run} took {trial.seconds:.3g} s{' (from the ledger)' * trial.reused}. "
+        f"It gives: {', '.join(trial.outputs)}"
     )
     rows = ([str(c), trial.responses[c.name], trial.margins[c.name]] for c in study.requirements.criteria())
     table(["Requirement", "Response", "Margin"], rows)

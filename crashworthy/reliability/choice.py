@@ -19,13 +19,7 @@ from crashworthy.reliability.sampling import (
 
 _PILOT, _PLAIN_PF = 20_000, 1e-3
 _MANY_INPUTS, _FEW_INPUTS = 20, 4
-_ALIASES = {
-    "mc": "monte-carlo",
-    "ispud": "importance",
-    "is": "importance",
-    "ais": "adaptive",
-    "ds": "directional",
-}
+_ALIASES = {"mc": "monte-carlo", "ispud": "importance", "is": "importance", "ais": "adaptive", "ds": "directional"}
 
 
 def automatic(g: LimitState, rng: np.random.Generator, goal: Goal = Goal()) -> Estimate:
@@ -35,14 +29,14 @@ def automatic(g: LimitState, rng: np.random.Generator, goal: Goal = Goal()) -> E
     elif g.dimension > _MANY_INPUTS:
         first, second = subset_simulation, monte_carlo
     else:
-        first, second = (
-            adaptive_sampling,
-            directional_sampling if g.dimension <= _FEW_INPUTS else subset_simulation,
-        )
+        first, second = (adaptive_sampling, directional_sampling if g.dimension <= _FEW_INPUTS else subset_simulation)
     found = first(g, rng, goal)
     check = second(g, rng, Goal(2 * goal.cov, min(g.runs + 500_000, goal.max_runs)))
     if not agree(found, check):
-        warning = f"{found.method} gives {found.pf:.3g} and {check.method} gives {check.pf:.3g}: they disagree, so the larger is reported"
+        warning = (
+            f"{found.method} gives {found.pf:.3g} and {check.method} gives {check.pf:.3g}: "
+            "they disagree, so the larger is reported"
+        )
         found, check = sorted((found, check), key=lambda estimate: -estimate.low)
         found = replace(found, warnings=(*found.warnings, warning))
     return replace(found, check=check, runs=g.runs, failed_runs=g.failed_runs)
@@ -69,11 +63,7 @@ SURROGATE = "surrogate"
 
 def method_named(text: str) -> str:
     name = (
-        text.lower()
-        .replace("_", "-")
-        .removesuffix("-sampling")
-        .removesuffix("-simulation")
-        .removesuffix("-importance")
+        text.lower().replace("_", "-").removesuffix("-sampling").removesuffix("-simulation").removesuffix("-importance")
     )
     name = _ALIASES.get(name, name)
     if name not in (*METHODS, SURROGATE):

@@ -35,8 +35,7 @@ def design_points(g: LimitState, rng: np.random.Generator | None = None) -> tupl
                 starts = starts[(starts @ point[1] > 0.8 * point[0]) != (column[0] >= 0)]
         # If the mean itself fails, the nearest safe point alone describes the requirement.
         points += [
-            _described(g, k, *point)
-            for point in (found if column[0] >= 0 else sorted(found, key=lambda p: -p[0])[:1])
+            _described(g, k, *point) for point in (found if column[0] >= 0 else sorted(found, key=lambda p: -p[0])[:1])
         ]
     return tuple(sorted(points, key=lambda point: point.beta))
 
@@ -50,9 +49,7 @@ def form(g: LimitState, rng: np.random.Generator | None = None) -> Estimate:
         )
     pf = _union(np.array([point.direction for point in points]), np.array([point.beta for point in points]))
     warning = "FORM takes the limit state as flat, and has no estimate of its error"
-    return Estimate(
-        "form", pf, None, pf, pf, g.runs, g.failed_runs, design_points=points, warnings=(warning,)
-    )
+    return Estimate("form", pf, None, pf, pf, g.runs, g.failed_runs, design_points=points, warnings=(warning,))
 
 
 def _nearest(g: LimitState, k: int, start: Floats, scale: float) -> tuple[float, Floats] | None:

@@ -19,9 +19,7 @@ class LimitState:
     Called with standard normal points, it counts them, and takes a failed run as a failure.
     """
 
-    def __init__(
-        self, margins: Callable[[Floats], Floats], inputs: RandomInputs, names: Sequence[str] = ()
-    ) -> None:
+    def __init__(self, margins: Callable[[Floats], Floats], inputs: RandomInputs, names: Sequence[str] = ()) -> None:
         self.inputs = inputs
         self.dimension = inputs.dimension
         self.names = names
@@ -32,9 +30,7 @@ class LimitState:
     def __call__(self, points: Floats) -> Floats:
         size = max(BLOCK_VALUES // self.dimension, 1)
         blocks = [points[start : start + size] for start in range(0, len(points), size)]
-        margins = np.vstack(
-            [np.reshape(self._margins(self.inputs.from_normal(b)), (len(b), -1)) for b in blocks]
-        )
+        margins = np.vstack([np.reshape(self._margins(self.inputs.from_normal(b)), (len(b), -1)) for b in blocks])
         failed = np.isnan(margins).any(axis=1)
         self.runs += len(points)
         self.failed_runs += int(failed.sum())
@@ -51,7 +47,7 @@ class LimitState:
         return np.clip((margins / self._scales).min(axis=1), -1e12, 1e12)
 
     def fails(self, points: Floats) -> Mask:
-        return (self(points) < 0).any(axis=1)
+        return np.any(self(points) < 0, axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +87,7 @@ def sampled(method: str, g: LimitState, pf: float, error: float, freedom: float 
     """An estimate from its standard error. The interval is symmetric in the logarithm, as the errors roughly are."""
     pf = min(pf, 1.0)
     factor = np.exp(special.stdtrit(min(freedom, 1e6), 0.975) * error / pf)
-    return Estimate(
-        method, pf, error / pf, float(pf / factor), float(min(pf * factor, 1.0)), g.runs, g.failed_runs
-    )
+    return Estimate(method, pf, error / pf, float(pf / factor), float(min(pf * factor, 1.0)), g.runs, g.failed_runs)
 
 
 def bounded(method: str, g: LimitState, bound: float) -> Estimate:

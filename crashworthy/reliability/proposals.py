@@ -75,9 +75,7 @@ def failure_points(fails: Callable[[Floats], Mask], dimension: int, rng: np.rand
         places = (np.arange(_PARTICLES) + rng.random()) / _PARTICLES
         points = points[np.searchsorted(weights.cumsum() / weights.sum(), places).clip(max=len(points) - 1)]
         for _ in range(3):
-            proposal = np.sqrt(1 - step**2) * points + step * rng.standard_normal(points.shape) / np.sqrt(
-                precision
-            )
+            proposal = np.sqrt(1 - step**2) * points + step * rng.standard_normal(points.shape) / np.sqrt(precision)
             accept = fails(proposal)
             points[accept] = proposal[accept]
             step = min(step * np.exp(accept.mean() - 0.4), 1.0)

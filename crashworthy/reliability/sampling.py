@@ -25,12 +25,7 @@ class Goal:
 
 
 def _averaged(
-    method: str,
-    g: LimitState,
-    goal: Goal,
-    terms: Callable[[int], Floats],
-    first: int,
-    bound: Callable[[int], float],
+    method: str, g: LimitState, goal: Goal, terms: Callable[[int], Floats], first: int, bound: Callable[[int], float]
 ) -> Estimate:
     """The mean of independent terms, drawn in blocks sized by the error so far."""
     count, total, squares, hits = 0, 0.0, 0.0, 0
@@ -40,16 +35,14 @@ def _averaged(
         count, total, squares, hits = (
             count + size,
             total + drawn.sum(),
-            squares + drawn @ drawn,
-            hits + np.count_nonzero(drawn),
+            squares + float(drawn @ drawn),
+            hits + int(np.count_nonzero(drawn)),
         )
         mean = total / count
         error = np.sqrt(max(squares / count - mean**2, 0) / (count - 1))
         if hits >= _LEAST_HITS and error <= goal.cov * mean:
             break
-        wanted = (
-            count * (0.7 * ((error / (goal.cov * mean)) ** 2 - 1) + 0.02) if hits >= _LEAST_HITS else count
-        )
+        wanted = count * (0.7 * ((error / (goal.cov * mean)) ** 2 - 1) + 0.02) if hits >= _LEAST_HITS else count
         affordable = (goal.max_runs - g.runs) * count // max(g.runs - before, 1)
         size = int(min(wanted + 1, 3 * count, affordable, 4 * BLOCK_VALUES // g.dimension))
     return sampled(method, g, float(mean), float(error)) if hits else bounded(method, g, bound(count))
@@ -61,7 +54,7 @@ def monte_carlo(g: LimitState, rng: np.random.Generator, goal: Goal = Goal()) ->
         "monte-carlo",
         g,
         goal,
-        lambda n: 1.0 * g.fails(rng.standard_normal((n, g.dimension))),
+        lambda n: g.fails(rng.standard_normal((n, g.dimension))).astype(float),
         1000,
         lambda n: 1 - 0.05 ** (1 / n),
     )
@@ -117,16 +110,12 @@ def directional_sampling(g: LimitState, rng: np.random.Generator, goal: Goal = G
     def terms(count: int) -> Floats:
         nonlocal farthest
         # Rays in orthogonal sets, both ways, cover the sphere more evenly than independent ones.
-        frames = np.linalg.qr(rng.standard_normal((count, g.dimension, g.dimension)))[0].transpose(0, 2, 1)[
-            :, :10
-        ]
+        frames = np.linalg.qr(rng.standard_normal((count, g.dimension, g.dimension)))[0].transpose(0, 2, 1)[:, :10]
         rays = np.concatenate([frames, -frames], axis=1).reshape(-1, g.dimension)
         radii = np.linspace(0, farthest, int(farthest / _RADIAL_STEP) + 2)
-        margins = g((rays[:, None] * radii[1:, None]).reshape(-1, g.dimension)).reshape(
-            len(rays), len(radii) - 1, -1
-        )
+        margins = g((rays[:, None] * radii[1:, None]).reshape(-1, g.dimension)).reshape(len(rays), len(radii) - 1, -1)
         margins = np.concatenate([np.broadcast_to(at_origin, (len(rays), *at_origin.shape)), margins], axis=1)
-        failing = (margins < 0).any(axis=2)
+        failing = np.any(margins < 0, axis=2)
         ray, step = np.nonzero(failing[:, 1:] != failing[:, :-1])
         roots = _roots(g, rays[ray], radii[step], radii[step + 1], margins[ray, step], margins[ray, step + 1])
         beyond = special.gammaincc(half, roots**2 / 2) * np.where(failing[ray, step], -1, 1)
@@ -138,9 +127,7 @@ def directional_sampling(g: LimitState, rng: np.random.Generator, goal: Goal = G
     return _averaged("directional", g, goal, terms, _LEAST_HITS, lambda count: min(1.5 / count, 1.0))
 
 
-def _roots(
-    g: LimitState, rays: Floats, inner: Floats, outer: Floats, at_inner: Floats, at_outer: Floats
-) -> Floats:
+def _roots(g: LimitState, rays: Floats, inner: Floats, outer: Floats, at_inner: Floats, at_outer: Floats) -> Floats:
     """Where each ray crosses between two radii: bisections, which survive a jump, then a secant."""
     inner_fails = (at_inner < 0).any(axis=1)
     for _ in range(4 if len(rays) else 0):
@@ -148,10 +135,7 @@ def _roots(
         margins = g(rays * middle[:, None])
         same = (margins < 0).any(axis=1) == inner_fails
         inner, outer = np.where(same, middle, inner), np.where(same, outer, middle)
-        at_inner, at_outer = (
-            np.where(same[:, None], margins, at_inner),
-            np.where(same[:, None], at_outer, margins),
-        )
+        at_inner, at_outer = (np.where(same[:, None], margins, at_inner), np.where(same[:, None], at_outer, margins))
     rows, k = np.arange(len(rays)), np.minimum(at_inner, at_outer).argmin(axis=1)
     with np.errstate(invalid="ignore"):
         share = np.nan_to_num(at_inner[rows, k] / (at_inner[rows, k] - at_outer[rows, k]), nan=0.5)
@@ -167,9 +151,7 @@ def subset_simulation(g: LimitState, rng: np.random.Generator, goal: Goal = Goal
         reached.append(one.reached)
         pf, passes = float(np.mean(found)), len(found)
         error = float(np.std(found, ddof=1) / np.sqrt(passes)) if passes > 1 else pf
-        if (passes >= _LEAST_PASSES and error <= goal.cov * pf) or g.runs + (
-            g.runs - before
-        ) / passes > goal.max_runs:
+        if (passes >= _LEAST_PASSES and error <= goal.cov * pf) or g.runs + (g.runs - before) / passes > goal.max_runs:
             return (
                 sampled("subset", g, pf, error, max(passes - 1, 1))
                 if pf

@@ -57,16 +57,11 @@ class Connection:
         )
         if authority or address.startswith("grpcs://"):
             pair = (key, certificate) if key and certificate else (None, None)
-            self.channel = grpc.secure_channel(
-                target, grpc.ssl_channel_credentials(authority, *pair), _OPTIONS
-            )
-        elif (
-            token
-            and not is_loopback(target.rpartition(":")[0])
-            and not os.environ.get("CRASHWORTHY_INSECURE")
-        ):
+            self.channel = grpc.secure_channel(target, grpc.ssl_channel_credentials(authority, *pair), _OPTIONS)
+        elif token and not is_loopback(target.rpartition(":")[0]) and not os.environ.get("CRASHWORTHY_INSECURE"):
             raise AccessError(
-                f"the token would cross the network to {target} in clear; set CRASHWORTHY_TLS_CA or CRASHWORTHY_INSECURE=1"
+                f"the token would cross the network to {target} in clear; set "
+                "CRASHWORTHY_TLS_CA or CRASHWORTHY_INSECURE=1"
             )
         else:
             self.channel = grpc.insecure_channel(target, _OPTIONS)
@@ -78,9 +73,7 @@ class Connection:
                 return method(request, timeout=self.timeout, metadata=self._metadata)
             except grpc.RpcError as error:
                 first_failure = first_failure or time.monotonic()
-                patient = time.monotonic() + pause - first_failure < min(
-                    self.patience, self.timeout or self.patience
-                )
+                patient = time.monotonic() + pause - first_failure < min(self.patience, self.timeout or self.patience)
                 if not (retry and patient and error.code() == grpc.StatusCode.UNAVAILABLE):
                     raise translated(error, self.address) from None
             time.sleep(pause)

@@ -33,13 +33,13 @@ class Endpoint:
     client_ca: Path | None = None
     insecure: bool = False
     metrics_port: int | None = None
+    health_port: int | None = None
+    """For probes that cannot do TLS, such as Kubernetes': it serves the health service and nothing else."""
 
     def __post_init__(self) -> None:
         if (self.tls_cert is None) != (self.tls_key is None) or (self.client_ca and not self.tls_cert):
             raise InputError("TLS needs both --tls-cert and --tls-key")
-        if not (
-            is_loopback(self.host) or self.insecure or (self.tls_cert and (self.token or self.client_ca))
-        ):
+        if not (is_loopback(self.host) or self.insecure or (self.tls_cert and (self.token or self.client_ca))):
             raise InputError(
                 f"{self.host} can be reached from other machines: give --tls-cert and --tls-key with a token "
                 "(CRASHWORTHY_TOKEN) or --client-ca, or else say --insecure"
@@ -54,9 +54,7 @@ class Endpoint:
 
     def admit(self, authorization: str | bytes | None) -> None:
         """Refuse a caller whose Authorization header is not this server's token."""
-        given = (
-            authorization.encode(errors="replace") if isinstance(authorization, str) else authorization or b""
-        )
+        given = authorization.encode(errors="replace") if isinstance(authorization, str) else authorization or b""
         if self.token and not hmac.compare_digest(given, f"Bearer {self.token}".encode()):
             raise AccessError("the token is missing or wrong; set CRASHWORTHY_TOKEN")
 
@@ -81,7 +79,5 @@ class Endpoint:
         except (OSError, OverflowError) as error:
             bound.close()
             cause = getattr(error, "strerror", None) or error
-            raise UnavailableError(
-                f"cannot listen on {self.address(port)}: {cause}; choose another port"
-            ) from error
+            raise UnavailableError(f"cannot listen on {self.address(port)}: {cause}; choose another port") from error
         return bound

@@ -55,9 +55,7 @@ class GatewayClient(Connection):
     def describe(self, solver: str) -> Offer:
         found = self.call(self._stub.DescribeSolver, pb.DescribeSolverRequest(solver=solver))
         rows = tuple(map(design_from, found.rows))
-        return Offer(
-            solver, found.fingerprint, dict(found.parameters), found.workers, rows, tuple(found.warnings)
-        )
+        return Offer(solver, found.fingerprint, dict(found.parameters), found.workers, rows, tuple(found.warnings))
 
     def stored(self, solver: str) -> list[StoredRun]:
         return [

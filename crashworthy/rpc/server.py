@@ -27,6 +27,7 @@ LIVENESS = "liveness"
 """The health service's name for "the process is alive", as against ready."""
 
 _SPARE_CALLS = 256  # beyond the streams, so that they cannot crowd out short calls and health probes
+_CONNECTION_SECONDS = 300  # then a client reconnects, between calls, and so finds replicas that are new
 _HANDLERS = {
     (False, False): grpc.unary_unary_rpc_method_handler,
     (False, True): grpc.unary_stream_rpc_method_handler,
@@ -62,6 +63,7 @@ class Server:
             ("grpc.so_reuseport", int(shared_port)),
             ("grpc.max_receive_message_length", MAX_MESSAGE),
             ("grpc.http2.min_ping_interval_without_data_ms", 20_000),
+            ("grpc.max_connection_age_ms", 1000 * _CONNECTION_SECONDS),
         ]
         calls = max_streams + _SPARE_CALLS
         self._server = grpc.server(ThreadPoolExecutor(calls), options=options, maximum_concurrent_rpcs=calls)
@@ -75,7 +77,7 @@ class Server:
     def add(self, service: ServiceDescriptor, servicer: object) -> None:
         """Serve the methods of that name. They get the request and the context, and raise our errors."""
         # Wrapped once here, because gRPC's interceptors rebuild their chain for every call.
-        handlers = {}
+        handlers: dict[str, Any] = {}
         for method in service.methods:
             function, parse = getattr(servicer, method.name), GetMessageClass(method.input_type).FromString
             guarded = (
@@ -87,9 +89,7 @@ class Server:
             handlers[method.name] = kind(
                 guarded, response_serializer=GetMessageClass(method.output_type).SerializeToString
             )
-        self._server.add_generic_rpc_handlers(
-            [grpc.method_handlers_generic_handler(service.full_name, handlers)]
-        )
+        self._server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(service.full_name, handlers)])
         self._services.append(service.full_name)
 
     def start(self, *, ready: bool = True) -> "Server":
@@ -112,6 +112,8 @@ class Server:
         self.address = endpoint.address(port)
         if endpoint.metrics_port is not None:
             self.on_stop(serve_metrics(endpoint))
+        if endpoint.health_port is not None:
+            self._serve_health(endpoint.health_port)
         self._health.set(LIVENESS, health_pb2.HealthCheckResponse.SERVING)
         self.set_ready(ready)
         self._server.start()
@@ -138,15 +140,19 @@ class Server:
         while self._closers:
             self._closers.pop()()
 
+    def _serve_health(self, port: int) -> None:
+        self.endpoint.bind(port).close()
+        probes = grpc.server(ThreadPoolExecutor(4), options=[("grpc.so_reuseport", 0)])
+        health_pb2_grpc.add_HealthServicer_to_server(self._health, probes)
+        probes.add_insecure_port(self.endpoint.address(port))
+        probes.start()
+        self.on_stop(lambda: probes.stop(0))
+
     def _admit(self, context: grpc.ServicerContext) -> None:
         if self.endpoint.token:
-            self.endpoint.admit(
-                next((v for key, v in context.invocation_metadata() if key == "authorization"), None)
-            )
+            self.endpoint.admit(next((v for key, v in context.invocation_metadata() if key == "authorization"), None))
 
-    def _unary(
-        self, name: str, function: Callable[..., Any], parse: Callable[[bytes], Any]
-    ) -> Callable[..., Any]:
+    def _unary(self, name: str, function: Callable[..., Any], parse: Callable[[bytes], Any]) -> Callable[..., Any]:
         observe = LATENCY.labels(name).observe
 
         def handle(request: bytes, context: grpc.ServicerContext) -> Any:

@@ -36,15 +36,15 @@ def http_status_of(error: Exception) -> int:
 
 def error_of(number: int, message: str) -> errors.CrashworthyError:
     """The error for a numeric gRPC status."""
-    return next((kind for kind, code, _ in _CODES if code.value[0] == number), errors.CrashworthyError)(
-        message
-    )
+    return next((kind for kind, code, _ in _CODES if code.value[0] == number), errors.CrashworthyError)(message)
 
 
 def translated(error: grpc.RpcError, address: str) -> errors.CrashworthyError:
     code, details = error.code(), error.details() or ""
     if code == StatusCode.UNAVAILABLE and "failed to connect" in details.lower():
-        details = f"cannot reach {address}; is the service running, and does it use TLS? ({details.rpartition(': ')[2]})"
+        details = (
+            f"cannot reach {address}; is the service running, and does it use TLS? ({details.rpartition(': ')[2]})"
+        )
     elif code == StatusCode.DEADLINE_EXCEEDED:
         details = f"{address} did not answer in time"
     elif code == StatusCode.UNIMPLEMENTED:

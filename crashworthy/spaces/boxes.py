@@ -30,7 +30,7 @@ class Box:
         return self.lower + shares * (self.upper - self.lower)
 
     def holds(self, points: Floats) -> Mask:
-        return ((points >= self.lower) & (points <= self.upper)).all(axis=-1)
+        return np.all((points >= self.lower) & (points <= self.upper), axis=-1)
 
 
 def good_share(samples: int, confidence: float) -> float:
@@ -44,9 +44,7 @@ def largest_box(good: Good, starts: Floats, rng: np.random.Generator, *, keep_st
     kept = starts[0] if keep_start else None
     box = _consolidated(good, box, kept, lambda: _probes(len(box.lower), rng), rng)
     box = _polished(good, box, kept, rng)
-    box = _consolidated(
-        good, box, kept, lambda: np.vstack([_probes(len(box.lower), rng) for _ in range(4)]), rng
-    )
+    box = _consolidated(good, box, kept, lambda: np.vstack([_probes(len(box.lower), rng) for _ in range(4)]), rng)
     return _consolidated(good, box, kept, lambda: rng.random((CONFIRMING_SAMPLES, len(box.lower))), rng)
 
 
@@ -66,12 +64,9 @@ def _explored(good: Good, start: Floats, rng: np.random.Generator, keep_start: b
         points = box.at(rng.random((_SAMPLES, len(start))))
         passes = good(points)
         if passes.any() and not keep_start:
-            anchor = points[passes][
-                np.linalg.norm(points[passes] - points[passes].mean(axis=0), axis=1).argmin()
-            ]
+            anchor = points[passes][np.linalg.norm(points[passes] - points[passes].mean(axis=0), axis=1).argmin()]
         box = max(
-            (_trimmed(box, rng.permutation(points[~passes]), anchor) for _ in range(3)),
-            key=lambda b: b.log_volume,
+            (_trimmed(box, rng.permutation(points[~passes]), anchor) for _ in range(3)), key=lambda b: b.log_volume
         )
     return box
 

@@ -58,9 +58,7 @@ def constraints_of(vehicle: Vehicle, space: DeformationSpace) -> Constraints:
     for j, mass in enumerate(space.masses):
         crushing = {k: 1.0 for k, (_, section) in enumerate(levels) if section == j}
         on_forces(
-            crushing,
-            mass * vehicle.max_deceleration / 1000,
-            f"max_deceleration ({vehicle.max_deceleration:g} m/s²)",
+            crushing, mass * vehicle.max_deceleration / 1000, f"max_deceleration ({vehicle.max_deceleration:g} m/s²)"
         )
     for path in vehicle.load_paths.values():
         for earlier, later in combinations(path, 2):
@@ -76,18 +74,13 @@ def constraints_of(vehicle: Vehicle, space: DeformationSpace) -> Constraints:
         if given := component.given_corridor:
             for unknown, force in zip((k, k + count), given, strict=True):
                 rows += [
-                    ({unknown: sign}, sign * force, f"the fixed force of {component.name}")
-                    for sign in (1.0, -1.0)
+                    ({unknown: sign}, sign * force, f"the fixed force of {component.name}") for sign in (1.0, -1.0)
                 ]
             continue
         if component.min_force:
-            on_forces(
-                {k: -1.0}, -component.min_force, f"min_force of {component.name} ({component.min_force:g} kN)"
-            )
+            on_forces({k: -1.0}, -component.min_force, f"min_force of {component.name} ({component.min_force:g} kN)")
         if component.max_force is not None:
-            on_forces(
-                {k: 1.0}, component.max_force, f"max_force of {component.name} ({component.max_force:g} kN)"
-            )
+            on_forces({k: 1.0}, component.max_force, f"max_force of {component.name} ({component.max_force:g} kN)")
     entries = [(factor, row, k) for row, (terms, _, _) in enumerate(rows) for k, factor in terms.items()]
     factors, *indices = zip(*entries, strict=True)
     matrix = sparse.csr_array((factors, indices), shape=(len(rows), 2 * count))

@@ -45,20 +45,14 @@ def corridors(vehicle: Vehicle) -> Corridors:
         least = narrowest * weights * (1 - 1e-9) * (vehicle.objective == "width")
         forces = _largest(constraints, weights, least, narrowest * weights)
     components: dict[str, list[Level]] = {name: [] for name in space.spans}
-    for (component, j), low, high in zip(
-        constraints.levels, *forces.reshape(2, -1).round(6) + 0.0, strict=True
-    ):
+    for (component, j), low, high in zip(constraints.levels, *forces.reshape(2, -1).round(6) + 0.0, strict=True):
         depth = space.start(j + 1) - space.start(space.spans[component.name][0])
         components[component.name].append(Level(round(depth, 6), float(low), float(high)))
     return Corridors(components, space)
 
 
 def _solved(
-    costs: Floats,
-    blocks: list[list[Any]],
-    limits: list[Floats],
-    forces: int,
-    extra: tuple[float | None, float | None],
+    costs: Floats, blocks: list[list[Any]], limits: list[Floats], forces: int, extra: tuple[float | None, float | None]
 ) -> Any:
     """A linear programme whose first unknowns are forces, and whose others lie within `extra`."""
     bounds = [(0.0, None)] * forces + [extra] * (len(costs) - forces)
@@ -69,9 +63,7 @@ def _widest(c: Constraints, weights: Floats) -> tuple[Floats | None, float]:
     """The largest t for which every corridor can be t times its weight wide."""
     size = c.matrix.shape[1]
     blocks = [[c.matrix, None], [-c.widths, sparse.csr_array(weights[:, None])]]
-    result = _solved(
-        np.append(np.zeros(size), -1), blocks, [c.limits, np.zeros(len(weights))], size, (0, 1e9)
-    )
+    result = _solved(np.append(np.zeros(size), -1), blocks, [c.limits, np.zeros(len(weights))], size, (0, 1e9))
     return (result.x[:-1], float(result.x[-1])) if result.success else (None, 0.0)
 
 
@@ -107,24 +99,19 @@ def _conflict(vehicle: Vehicle, space: DeformationSpace, c: Constraints) -> str:
 
     # First without the energy: how far must the other requirements give way?
     blocks = [[c.matrix[1:], -sparse.eye_array(rows - 1)], [-c.widths, None]]
-    eased = _solved(
-        np.append(np.zeros(size), np.ones(rows - 1)), blocks, [c.limits[1:], none], size, (0, None)
-    )
+    eased = _solved(np.append(np.zeros(size), np.ones(rows - 1)), blocks, [c.limits[1:], none], size, (0, None))
     if eased.fun > _NO_WIDTH:
         return f"these requirements conflict by {eased.fun:.4g} kN: {involved(eased, 1)}"
-    most = _solved(
-        c.matrix[[0]].toarray()[0], [[c.matrix[1:]], [-c.widths]], [c.limits[1:], none], size, (0, None)
-    )
+    most = _solved(c.matrix[[0]].toarray()[0], [[c.matrix[1:]], [-c.widths]], [c.limits[1:], none], size, (0, None))
     absorbed, needed = -most.fun * c.energy_scale, vehicle.speed**2 / 2
     if absorbed < needed * (1 - 1e-6):
         missing = 1000 * (needed - absorbed) / vehicle.max_deceleration
         return (
-            f"the energy cannot be absorbed within {involved(most, 1) or 'the components'}. The {space.lengths.sum():g} mm of crush "
+            f"the energy cannot be absorbed within {involved(most, 1) or 'the components'}. The "
+            f"{space.lengths.sum():g} mm of crush "
             f"take {absorbed / needed:.1%} of it and stop the vehicle from {np.sqrt(2 * absorbed):.3g} m/s, not "
             f"{vehicle.speed:g}; at least {missing:.4g} mm of crush length are missing"
         )
     blocks = [[c.matrix, None], [-c.widths, sparse.csr_array(1.0 * c.free[:, None])]]
     tight = _solved(np.append(np.zeros(size), -1), blocks, [c.limits + 1e-7, none], size, (0, 1e9))
-    return (
-        f"these requirements leave a corridor no width: {involved(tight) if tight.success else c.labels[0]}"
-    )
+    return f"these requirements leave a corridor no width: {involved(tight) if tight.success else c.labels[0]}"

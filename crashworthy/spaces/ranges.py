@@ -38,9 +38,7 @@ def crashworthy_box(
     space, rng, fixed = classifier.card.space, np.random.default_rng(seed), dict(fixed or {})
     check_names([*fixed, *(name for name in space.names if name not in fixed)], space.names)
     free = np.array([name not in fixed for name in space.names])
-    base = space.as_row(
-        dict(inside) | fixed if inside else space.as_dict((space.lower + space.upper) / 2) | fixed
-    )
+    base = space.as_row(dict(inside) | fixed if inside else space.as_dict((space.lower + space.upper) / 2) | fixed)
     if not free.any():
         raise InputError("every parameter is fixed, so there is no range to find")
 
@@ -90,7 +88,7 @@ def _clearest(points: Floats, passes: Mask) -> Floats:
     """The good points farthest from any bad one, no two in the same neighbourhood."""
     good, bad = points[passes][:500], points[~passes]
     clearance = np.array([np.abs(bad - point).max(axis=1).min(initial=1.0) for point in good])
-    starts = []
+    starts: list[Floats] = []
     while len(good) and len(starts) < _STARTS:
         starts.append(good[clearance.argmax()])
         apart = np.abs(good - starts[-1]).max(axis=1) > 1.5 * clearance.max()
@@ -102,8 +100,5 @@ def _rounded_inward(space: DesignSpace, lower: Floats, upper: Floats) -> tuple[F
     """To about a thousandth of each side, as for a drawing."""
     for k in np.flatnonzero((upper > lower) & (space.steps == 0)):
         scale = 10.0 ** (3 - np.floor(np.log10(upper[k] - lower[k])))
-        lower[k], upper[k] = (
-            np.ceil(lower[k] * scale - 1e-9) / scale,
-            np.floor(upper[k] * scale + 1e-9) / scale,
-        )
+        lower[k], upper[k] = (np.ceil(lower[k] * scale - 1e-9) / scale, np.floor(upper[k] * scale + 1e-9) / scale)
     return lower, upper

@@ -19,9 +19,7 @@ class VehicleSection(Block):
 
 class Component(Block):
     name: Label
-    sections: Annotated[tuple[Count, ...], one_or_many] = Field(
-        (), description="Numbered from 1, front to back."
-    )
+    sections: Annotated[tuple[Count, ...], one_or_many] = Field((), description="Numbered from 1, front to back.")
     position: Number | None = Field(None, description="Of its front end, growing to the rear.")
     length: Number | None = Field(None, gt=0)
     crushable: Number = Field(0.7, gt=0, le=1, description="The share of its length that can be crushed.")
@@ -55,13 +53,9 @@ class Vehicle(Block):
     name: Name = "vehicle"
     speed: Number = Field(gt=0, le=100, description="m/s; 56 km/h are 15.6.")
     max_deceleration: Number = Field(gt=0, description="m/s², not g.")
-    load_paths: dict[Label, Annotated[tuple[Component, ...], Field(min_length=1)]] = Field(
-        min_length=1, max_length=50
-    )
+    load_paths: dict[Label, Annotated[tuple[Component, ...], Field(min_length=1)]] = Field(min_length=1, max_length=50)
     sections: tuple[VehicleSection, ...] = Field((), max_length=MAX_LEVELS)
-    mass: Number | None = Field(
-        None, gt=0, description="Of the whole vehicle, if it is given by its components."
-    )
+    mass: Number | None = Field(None, gt=0, description="Of the whole vehicle, if it is given by its components.")
     max_section_length: Number | None = Field(None, ge=1, description="Longer sections are divided.")
     objective: Literal["volume", "width"] = "volume"
     order: Literal["force", "inertia"] = "force"
@@ -80,9 +74,7 @@ class Vehicle(Block):
     def _is_given_one_way(self) -> Self:
         names = [component.name for component in self.components]
         if not self.sections and (self.mass or 0) <= sum(component.mass for component in self.components):
-            raise ValueError(
-                "give `sections`, or the whole vehicle's `mass`, which must exceed its components'"
-            )
+            raise ValueError("give `sections`, or the whole vehicle's `mass`, which must exceed its components'")
         for path, components in self.load_paths.items():
             end = -float("inf")
             for c in components:
@@ -91,14 +83,10 @@ class Vehicle(Block):
                     raise ValueError(f"{place}: the name is used twice")
                 if self.sections:
                     if not c.sections or c.sections[0] < 1 or c.sections[-1] > len(self.sections) or c.length:
-                        raise ValueError(
-                            f"{place}: needs `sections` from 1 to {len(self.sections)}, and no length"
-                        )
+                        raise ValueError(f"{place}: needs `sections` from 1 to {len(self.sections)}, and no length")
                     start, new_end = c.sections[0] - 1.0, float(c.sections[-1])
                 elif c.position is None or c.length is None or c.sections:
-                    raise ValueError(
-                        f"{place}: needs `position` and `length`, as the vehicle has no `sections`"
-                    )
+                    raise ValueError(f"{place}: needs `position` and `length`, as the vehicle has no `sections`")
                 else:
                     start, new_end = c.position, c.position + c.length
                 if start < end - 1e-9:

@@ -18,9 +18,7 @@ def with_vehicle_corridor(data: Any, source: str, folder: Path | None) -> Any:
         return data
     place = f"{source}: requirements.corridor"
     if folder is None:
-        raise InputError(
-            f"{place}: a study sent to a trainer may not name code, a command, a file or an address"
-        )
+        raise InputError(f"{place}: a study sent to a trainer may not name code, a command, a file or an address")
     if not corridor.keys() >= {"vehicle", "component"} or "sections" in corridor:
         raise InputError(f"{place}: give `vehicle` and `component` together, in place of `sections`")
     from crashworthy.spaces.corridors import corridors  # SciPy's solvers are slow to import

@@ -65,12 +65,9 @@ class Distribution(Block):
     def _has_its_keys(self) -> Self:
         given = [{"cov": "std"}.get(key, key) for key in self.model_fields_set - {"type"}]
         if not any(
-            sorted(given) in (sorted(keys), sorted(set(keys) - {"mean"}))
-            for keys in map(str.split, FORMS[self.type])
+            sorted(given) in (sorted(keys), sorted(set(keys) - {"mean"})) for keys in map(str.split, FORMS[self.type])
         ):
-            forms = "; or ".join(
-                form.replace(" ", ", ").replace("std", "std or cov") for form in FORMS[self.type]
-            )
+            forms = "; or ".join(form.replace(" ", ", ").replace("std", "std or cov") for form in FORMS[self.type])
             raise ValueError(f"{self.type} takes {forms or 'no other key'}")
         if self.lower is not None and self.upper is not None and self.lower >= self.upper:
             raise ValueError(f"lower ({self.lower}) is not below upper ({self.upper})")

@@ -14,12 +14,8 @@ class Execution(Block):
         None, ge=1, le=MAX_WORKERS, description="Runs at a time; by default `training.batch`."
     )
     scheduler: Text | None = Field(None, description="Address of a running Dask scheduler.")
-    queue: Literal["slurm", "pbs", "lsf", "sge"] | None = Field(
-        None, description="Submit Dask workers as batch jobs."
-    )
-    options: dict[str, JsonValue] = Field(
-        default_factory=dict, description="For dask-jobqueue's cluster class."
-    )
+    queue: Literal["slurm", "pbs", "lsf", "sge"] | None = Field(None, description="Submit Dask workers as batch jobs.")
+    options: dict[str, JsonValue] = Field(default_factory=dict, description="For dask-jobqueue's cluster class.")
 
     @model_validator(mode="after")
     def _names_one_place(self) -> Self:

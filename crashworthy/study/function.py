@@ -25,9 +25,7 @@ def source_file(spec: PythonSpec, folder: Path) -> Path:
     except (ImportError, ValueError):
         found = None
     if found is None or not found.origin:
-        raise InputError(
-            f"solver.function: there is no {local if module.endswith('.py') else 'module ' + module}"
-        )
+        raise InputError(f"solver.function: there is no {local if module.endswith('.py') else 'module ' + module}")
     return Path(found.origin)
 
 

@@ -48,9 +48,7 @@ class Optimization(Block):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.initial and self.initial > (self.budget or DEFAULT_BUDGET):
-            raise ValueError(
-                f"initial ({self.initial}) is above the budget ({self.budget or DEFAULT_BUDGET})"
-            )
+            raise ValueError(f"initial ({self.initial}) is above the budget ({self.budget or DEFAULT_BUDGET})")
         if self.reference and len(self.reference) != len(self.objectives):
             raise ValueError(f"reference needs {len(self.objectives)} numbers, one for each objective")
         return self
@@ -58,8 +56,5 @@ class Optimization(Block):
     @property
     def responses(self) -> list[str]:
         """Those that the solver must give."""
-        named = [
-            *(objective.response or name for name, objective in self.objectives.items()),
-            *self.constraints,
-        ]
+        named = [*(objective.response or name for name, objective in self.objectives.items()), *self.constraints]
         return [name for name in dict.fromkeys(named) if name != PF and name not in self.exact]

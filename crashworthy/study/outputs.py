@@ -39,13 +39,9 @@ class Output(Block):
 def _sources_come_first(outputs: dict[str, Output]) -> dict[str, Output]:
     curves = [name for name, output in outputs.items() if output.file and not output.take]
     for name, output in outputs.items():
-        for needed in (
-            ("force", "deformation") if output.take == "absorbed_energy" else filter(None, [output.of])
-        ):
+        for needed in ("force", "deformation") if output.take == "absorbed_energy" else filter(None, [output.of]):
             if needed not in curves:
-                raise ValueError(
-                    f"{name} needs a curve {needed!r} that is read from a file; {suggest(needed, curves)}"
-                )
+                raise ValueError(f"{name} needs a curve {needed!r} that is read from a file; {suggest(needed, curves)}")
     return outputs
 
 

@@ -15,9 +15,7 @@ class Parameter(Block):
     unit: Text = ""
     step: Number | None = Field(None, gt=0, description="Distance between allowed values, from min.")
     integer: bool = False
-    value: Number | None = Field(
-        None, description="The design that analyses look at; by default the range's middle."
-    )
+    value: Number | None = Field(None, description="The design that analyses look at; by default the range's middle.")
     distribution: Distribution | None = None
 
     @model_validator(mode="after")
@@ -46,7 +44,7 @@ class Parameter(Block):
     @property
     def nominal(self) -> float | None:
         """The value that it has, or scatters about, in an analysis of one design."""
-        for given in (self.value, self.distribution and self.distribution.mean):
+        for given in (self.value, self.distribution.mean if self.distribution else None):
             if given is not None:
                 return given
         if self.min is None or self.max is None:

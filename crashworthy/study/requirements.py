@@ -66,9 +66,7 @@ class Corridor(Block):
     def criteria(self) -> list[Criterion]:
         """One criterion for each section that bounds the force, then the deformation's."""
         levels = [
-            Criterion(
-                f"section_{number}", section.min or None, section.max, self.force_unit, start, section.to
-            )
+            Criterion(f"section_{number}", section.min or None, section.max, self.force_unit, start, section.to)
             for number, (start, section) in enumerate(zip(self._starts, self.sections, strict=True), start=1)
             if section.min or section.max is not None
         ]

@@ -54,14 +54,10 @@ class CommandSpec(ProcessSpec):
     run: tuple[Annotated[tuple[Text, ...], Field(min_length=1)], ...] = Field(
         min_length=1, max_length=50, description="An argument list, or a list of them."
     )
-    files: Annotated[tuple[Text, ...], one_or_many] = Field(
-        (), description="Decks, scripts, folders or patterns."
-    )
+    files: Annotated[tuple[Text, ...], one_or_many] = Field((), description="Decks, scripts, folders or patterns.")
     outputs: Outputs = Field(default_factory=dict, description="With none, results.json is read.")
     environment: dict[str, Text] = Field(default_factory=dict)
-    keep: Literal["all", "failed", "none"] | tuple[Text, ...] = Field(
-        "all", description="Or patterns of files."
-    )
+    keep: Literal["all", "failed", "none"] | tuple[Text, ...] = Field("all", description="Or patterns of files.")
     time_unit: Literal["s", "ms"] = "s"
     end_time: Number | None = Field(None, gt=0, description="By default the LS-DYNA or Radioss deck's.")
     energy_balance: EnergyBalance | None = None
@@ -100,6 +96,4 @@ class GatewaySpec(Block):
     address: Text | None = Field(None, description="Left out, it is the gateway given to the trainer.")
 
 
-SolverSpec = Annotated[
-    PythonSpec | TableSpec | CommandSpec | UmbridgeSpec | GatewaySpec, Field(discriminator="kind")
-]
+SolverSpec = Annotated[PythonSpec | TableSpec | CommandSpec | UmbridgeSpec | GatewaySpec, Field(discriminator="kind")]

@@ -53,9 +53,7 @@ class Study(Block):
         for name in set().union(*pairs) - set(scattering):
             raise ValueError(f"correlations: {name!r} has no distribution; {suggest(name, scattering)}")
         if len({pair for pair in pairs if len(pair) == 2}) < len(pairs):
-            raise ValueError(
-                "correlations: each entry needs two different parameters, and no pair may repeat"
-            )
+            raise ValueError("correlations: each entry needs two different parameters, and no pair may repeat")
         return self
 
     @property
@@ -102,9 +100,7 @@ class Study(Block):
     def changed(self, block: str, **changes: Any) -> Self:
         """The same study with some keys of a block replaced; None leaves one as it is."""
         old = getattr(self, block)
-        settings = old.model_dump(exclude_unset=True) | {
-            key: v for key, v in changes.items() if v is not None
-        }
+        settings = old.model_dump(exclude_unset=True) | {key: v for key, v in changes.items() if v is not None}
         return self.model_copy(update={block: validate(type(old), settings, f"{self.source}: {block}")})
 
     def by_name(self) -> Self:
@@ -129,14 +125,10 @@ _QuotingDumper.add_representer(
 )
 
 
-def parse_study(
-    text: str, source: str = "study", folder: Path | None = None, *, remote: bool = False
-) -> Study:
+def parse_study(text: str, source: str = "study", folder: Path | None = None, *, remote: bool = False) -> Study:
     """The study in a YAML or JSON text. A `remote` one may not name code, a command, a file or an address."""
     folder = (folder or Path.cwd()).resolve()
-    study = validate(
-        Study, with_vehicle_corridor(parse_yaml(text, source), source, None if remote else folder), source
-    )
+    study = validate(Study, with_vehicle_corridor(parse_yaml(text, source), source, None if remote else folder), source)
     if remote and (study.solver, study.execution) != (study.by_name().solver, Execution()):
         raise InputError(
             f"{source}: a study sent to a trainer may not name code, a command, a file or an address; "

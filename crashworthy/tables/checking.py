@@ -24,9 +24,7 @@ def check_table(
 ) -> tuple[bytes, Counter[str]]:
     """Plain CSV with the file's columns and then the answers; and the count of each verdict."""
     table = read_table(path, card.space.names, sheet=sheet, decimal=decimal)
-    designs = np.column_stack(
-        [table.numbers(parameter.name, parameter.unit) for parameter in card.parameters]
-    )
+    designs = np.column_stack([table.numbers(parameter.name, parameter.unit) for parameter in card.parameters])
     answers = judge(designs)
     columns = [list(cells) for cells in zip(*table.rows, strict=True)]
     if table.decimal_mark != "." and (table.decimal_mark or table.separator == ";"):
@@ -35,7 +33,5 @@ def check_table(
             columns[table.column(name)] = values.tolist()
     # The answers of an earlier check would otherwise stand under the same headings as the new ones.
     header = [f"earlier {name}" if name.strip().casefold() in ADDED else name for name in table.header]
-    rows = zip(
-        *columns, answers.verdicts, answers.probabilities.round(6).tolist(), answers.governing, strict=True
-    )
+    rows = zip(*columns, answers.verdicts, answers.probabilities.round(6).tolist(), answers.governing, strict=True)
     return csv_bytes([*header, *ADDED], rows), Counter(map(str, answers.verdicts))

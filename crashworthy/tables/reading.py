@@ -141,9 +141,7 @@ def _table(layout: _Layout, header_line: int, expected: Sequence[str], decimal: 
             continue
         if layout.separator and _filled(row[len(header) :]):
             hint = "; decimal commas need quotes or another separator" if layout.separator == "," else ""
-            raise InputError(
-                f"{layout.source}: row {line} has {len(row)} cells for {len(header)} columns{hint}"
-            )
+            raise InputError(f"{layout.source}: row {line} has {len(row)} cells for {len(header)} columns{hint}")
         cells = (*row[: len(header)], *[""] * (len(header) - len(row)))
         if not rows and _are_units([cells[k] for k in used]):
             units = tuple("" if is_blank(str(cell)) else str(cell).strip(" []()") for cell in cells)

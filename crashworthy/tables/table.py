@@ -59,9 +59,7 @@ class Table:
     def column(self, name: str) -> int:
         found = matches(self.header, name)
         if not found:
-            raise InputError(
-                f"{self.source}: no column {name!r}; it has {listing(filter(None, self.header))}"
-            )
+            raise InputError(f"{self.source}: no column {name!r}; it has {listing(filter(None, self.header))}")
         if len(found) > 1:
             places = listing(k + 1 for k in found)
             raise InputError(f"{self.source}: columns {places} are all named {name!r}; rename all but one")

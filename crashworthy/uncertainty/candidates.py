@@ -9,9 +9,7 @@ MIN_TESTS = 3
 TYPES = ("normal", "lognormal", "weibull", "gumbel")
 
 _INVERSE_SHAPES = np.geomspace(1e-6, 10, 2000)
-_WEIBULL_COVS = np.sqrt(
-    np.expm1(special.gammaln(1 + 2 * _INVERSE_SHAPES) - 2 * special.gammaln(1 + _INVERSE_SHAPES))
-)
+_WEIBULL_COVS = np.sqrt(np.expm1(special.gammaln(1 + 2 * _INVERSE_SHAPES) - 2 * special.gammaln(1 + _INVERSE_SHAPES)))
 
 
 def candidate_values(tests: Floats, z: Floats, rng: np.random.Generator) -> Floats:
@@ -44,6 +42,4 @@ def _values(tests: Floats, mean: Floats, std: Floats, z: Floats, chance: Floats)
     with np.errstate(all="ignore"):
         likelihoods = np.nan_to_num([law.logpdf(tests).sum(axis=1) for law in laws], nan=-np.inf)
         likelihoods[1:3, ~positive[:, 0]] = -np.inf
-        return np.choose(
-            (likelihoods + chance).argmax(axis=0)[:, None], [law.ppf(special.ndtr(z)) for law in laws]
-        )
+        return np.choose((likelihoods + chance).argmax(axis=0)[:, None], [law.ppf(special.ndtr(z)) for law in laws])

@@ -19,6 +19,7 @@ _DRAWS = 4000
 _PRIOR_SHAPE = 3.0
 _BANDWIDTHS = np.geomspace(0.01, 30, 120)
 _UNSEEN_FAILURES = 0.1
+_LEAST_REACH = 0.7  # keeps some caution in hand when many tests have made the kernels narrow
 _SHIFT = 0.8  # of a kernel's standard error; the weights already move the mean
 
 
@@ -34,9 +35,7 @@ class Assessment:
         return float(np.quantile(self.draws, 1 - level))
 
 
-def assess(
-    criterion: Criterion, tests: Floats, simulated_stds: Floats, rng: np.random.Generator
-) -> Assessment:
+def assess(criterion: Criterion, tests: Floats, simulated_stds: Floats, rng: np.random.Generator) -> Assessment:
     """`simulated_stds` is the simulated response's std under each candidate input model."""
     n = len(tests)
     silverman = (4 / (3 * n)) ** 0.2
@@ -50,9 +49,7 @@ def assess(
     squares = np.maximum(gaps**2, resolution**2 / 4) / local**2
     np.fill_diagonal(squares, np.inf)
     grid = silverman * spread * _BANDWIDTHS
-    likelihood = np.array(
-        [special.logsumexp(-squares / (2 * h * h) - np.log(h * local), axis=1).sum() for h in grid]
-    )
+    likelihood = np.array([special.logsumexp(-squares / (2 * h * h) - np.log(h * local), axis=1).sum() for h in grid])
     ratios = grid[:, None] / (silverman * np.where(simulated_stds > 0, simulated_stds, spread))
     prior = special.logsumexp(_PRIOR_SHAPE * (np.log(ratios) - ratios), axis=1)
     h = grid[(likelihood + prior + rng.gumbel(size=(_DRAWS, len(grid)))).argmax(axis=1), None]
@@ -68,7 +65,9 @@ def assess(
     # density is drawn back to the tests' own spread, and its place must supply the caution.
     failing = np.clip((0.55 - best_fit) / 0.15, 0, 1)
     narrowing = (1 + (h / spread) ** 2) ** (-failing / 2)
-    shifts = (_SHIFT + failing / 2) * h * rng.standard_normal((_DRAWS, 1)) / np.sqrt(n)
+    shifts = (
+        (_SHIFT + failing / 2) * np.maximum(h, _LEAST_REACH * spread) * rng.standard_normal((_DRAWS, 1)) / np.sqrt(n)
+    )
     centres = tests.mean() + narrowing * (tests - tests.mean()) + shifts
     draws = (weights * inside(centres, narrowing * h * local)).sum(axis=1)
     return Assessment(np.sort(draws), best_fit)

@@ -26,9 +26,7 @@ class RandomInputs:
     ) -> None:
         self.names = tuple(variables)
         self.marginals = {name: v for name, v in variables.items() if isinstance(v, Marginal)}
-        self.means = np.array(
-            [v.law.mean() if isinstance(v, Marginal) else v for v in variables.values()], dtype=float
-        )
+        self.means = np.array([v.law.mean() if isinstance(v, Marginal) else v for v in variables.values()], dtype=float)
         self.correlation = np.eye(self.dimension)
         """Of the underlying normal variables."""
         for first, second, wanted in correlations:
@@ -41,9 +39,7 @@ class RandomInputs:
                 raise InputError(f"correlations: {first} and {second}: {error}") from None
         eigenvalues, vectors = np.linalg.eigh(self.correlation)
         if eigenvalues.min(initial=1) < 1e-10:
-            among = [
-                name for name, part in zip(self.marginals, vectors[:, 0], strict=True) if abs(part) > 1e-6
-            ]
+            among = [name for name, part in zip(self.marginals, vectors[:, 0], strict=True) if abs(part) > 1e-6]
             raise InputError(f"correlations: those among {', '.join(among)} contradict each other")
         # The symmetric root keeps each independent variable as close to its own input as can be.
         self._root = (vectors * np.sqrt(eigenvalues)) @ vectors.T if correlations else None

@@ -108,9 +108,7 @@ def _truncated_normal(mean: float, std: float, lower: float, upper: float) -> An
 
     found = optimize.root(misses, [0.0, 0.0])
     if not np.abs(found.fun).max() < 1e-6:
-        raise InputError(
-            f"no normal distribution cut at these bounds has a mean of {mean:g} and a std of {std:g}"
-        )
+        raise InputError(f"no normal distribution cut at these bounds has a mean of {mean:g} and a std of {std:g}")
     return law(found.x)
 
 
@@ -173,16 +171,10 @@ class _GeneralisedLambda:
         self._centre, self._sharpness, self._left, self._right = lambdas
 
     def ppf(self, q: Floats) -> Floats:
-        return (
-            self._centre
-            + (special.boxcox(q, self._left) - special.boxcox1p(-q, self._right)) / self._sharpness
-        )
+        return self._centre + (special.boxcox(q, self._left) - special.boxcox1p(-q, self._right)) / self._sharpness
 
     def isf(self, q: Floats) -> Floats:
-        return (
-            self._centre
-            + (special.boxcox1p(-q, self._left) - special.boxcox(q, self._right)) / self._sharpness
-        )
+        return self._centre + (special.boxcox1p(-q, self._left) - special.boxcox(q, self._right)) / self._sharpness
 
     def mean(self) -> float:
         return self._centre + (1 / (self._right + 1) - 1 / (self._left + 1)) / self._sharpness

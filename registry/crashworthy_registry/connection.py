@@ -3,13 +3,13 @@
 import logging
 import os
 import re
+import shutil
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
-from sqlalchemy.exc import SQLAlchemyError
 
 from crashworthy.environment import home, tracking_uri
 from crashworthy.errors import AccessError, NotFoundError, StorageError, UnavailableError
@@ -42,6 +42,7 @@ def connect(uri: str) -> MlflowClient:
         with locked(home() / "mlflow.lock"):
             if uri == tracking_uri(own=True):
                 _create()
+                _migrate()
                 _follow_a_move()
             client = MlflowClient(uri, uri)
             client.search_registered_models(max_results=1)
@@ -60,15 +61,38 @@ def _create() -> None:
     draft.replace(database)
 
 
+def _migrate() -> None:
+    """Bring a database that an older MLflow wrote up to date, in a copy that takes its place once that worked."""
+    import sqlalchemy
+    from mlflow.store.db import utils
+
+    database, draft = home() / "mlflow.db", home() / "mlflow.upgrading"
+    with closing(sqlite3.connect(database, timeout=60)) as db:
+        (revision,) = db.execute("SELECT version_num FROM alembic_version").fetchone()
+        if revision == utils._get_latest_schema_revision():
+            return
+        draft.unlink(missing_ok=True)
+        db.execute("VACUUM INTO ?", (str(draft),))
+    engine = sqlalchemy.create_engine(f"sqlite:///{draft}")
+    try:
+        utils._upgrade_db(engine)
+    except Exception as error:  # alembic's, for a revision that it does not know
+        draft.unlink()
+        raise StorageError(
+            f"{database}: has MLflow schema {revision}, which this MLflow cannot read; upgrade crashworthy"
+        ) from error
+    engine.dispose()
+    shutil.copyfile(database, home() / f"mlflow.{revision}.backup")
+    draft.replace(database)
+
+
 def _follow_a_move() -> None:
     """MLflow records absolute paths. In a home that was moved or copied, they are pointed at its own artifacts."""
     here = (home() / "artifacts").as_uri()
     with closing(sqlite3.connect(home() / "mlflow.db", timeout=60)) as db, db:
         locations = [location for (location,) in db.execute("SELECT artifact_location FROM experiments")]
         for old in {location.rpartition("/")[0] for location in locations} - {here}:
-            for table, column in (
-                _PATH_COLUMNS if old.startswith("file:") and old.endswith("/artifacts") else ()
-            ):
+            for table, column in _PATH_COLUMNS if old.startswith("file:") and old.endswith("/artifacts") else ():
                 db.execute(f"UPDATE {table} SET {column} = replace({column}, ?, ?)", (f"{old}/", f"{here}/"))
 
 
@@ -78,7 +102,13 @@ def translated(uri: str) -> Iterator[None]:
     place = f"MLflow at {re.sub(r'//[^/@]*@', '//', uri)}"
     try:
         yield
-    except (MlflowException, SQLAlchemyError, sqlite3.Error, OSError) as error:
+    except Exception as error:
+        # SQLAlchemy is told by name, because the slim image does without it.
+        if (
+            not isinstance(error, MlflowException | sqlite3.Error | OSError)
+            and "sqlalchemy" not in type(error).__module__
+        ):
+            raise
         text = re.sub(r"//[^/@\s]*@", "//", " ".join(str(error).split()))[:300]
         code = getattr(error, "error_code", "")
         if code == "RESOURCE_DOES_NOT_EXIST":

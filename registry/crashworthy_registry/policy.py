@@ -20,9 +20,7 @@ class Evidence:
 
     def measured(self, name: str) -> float | None:
         """A figure from solver runs that the model never saw."""
-        return next(
-            (self.metrics[key] for basis in _MEASURED if (key := f"{basis}_{name}") in self.metrics), None
-        )
+        return next((self.metrics[key] for basis in _MEASURED if (key := f"{basis}_{name}") in self.metrics), None)
 
     @property
     def estimated_error(self) -> float:
@@ -46,23 +44,30 @@ def objections(policy: Promotion, candidate: Evidence, champion: Evidence | None
         bound = candidate.measured(f"{rate}_bound")
         if most is not None and (bound is None or bound > most):
             known = "has not been measured" if bound is None else f"is only known to be below {bound:.1%}"
-            yield f"its {rate.replace('_', '-')} rate {known}, and the policy asks for {most:.1%}; run `crashworthy models audit`"
+            yield (
+                f"its {rate.replace('_', '-')} rate {known}, and the policy asks for "
+                f"{most:.1%}; run `crashworthy models audit`"
+            )
     if champion:
         yield from _against(policy, candidate, champion)
 
 
 def _against(policy: Promotion, candidate: Evidence, champion: Evidence) -> Iterator[str]:
-    new, old = (
-        sorted(f"{p.name} [{p.unit}]" for p in side.card.parameters) for side in (candidate, champion)
-    )
+    new, old = (sorted(f"{p.name} [{p.unit}]" for p in side.card.parameters) for side in (candidate, champion))
     if new != old:
         yield f"it takes {', '.join(new)}, and the champion's callers send {', '.join(old)}"
     # Errors against other requirements are answers to another question.
     if candidate.card.requirements != champion.card.requirements:
         return
     if candidate.estimated_error > (1 + policy.max_regression) * champion.estimated_error + _RESOLUTION:
-        yield f"it is worse than the champion: an estimated error of {candidate.estimated_error:.2%} against {champion.estimated_error:.2%}"
+        yield (
+            f"it is worse than the champion: an estimated error of {candidate.estimated_error:.2%} "
+            f"against {champion.estimated_error:.2%}"
+        )
     for rate in ("false_crashworthy", "false_unworthy"):
         found, bound = candidate.measured(f"{rate}_rate"), champion.measured(f"{rate}_bound")
         if found is not None and bound is not None and found > bound:
-            yield f"it is worse than the champion: a {rate.replace('_', '-')} rate of {found:.1%} against at most {bound:.1%}"
+            yield (
+                f"it is worse than the champion: a {rate.replace('_', '-')} rate of "
+                f"{found:.1%} against at most {bound:.1%}"
+            )

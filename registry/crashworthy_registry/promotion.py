@@ -40,15 +40,14 @@ def promote(registry: Registry, model: str, *, force: bool = False, why: str = "
     champion = None if current is None else registry.resolve(ModelRef(version.name, version=current))
     policy = Promotion.model_validate_json(version.tags.get(POLICY, "{}"))
     try:
-        against = champion and _evidence(registry, champion)
+        against = _evidence(registry, champion) if champion else None
     except StorageError:
         against = None  # a damaged champion must not stand in the way of its replacement
     found = tuple(objections(policy, candidate, against))
     if found and not force:
         raise RefusedError(f"{version} is not promoted: {'; '.join(found)}. --force overrules the policy")
     return _apply(
-        registry,
-        _change(version, "promote", current, why or ("forced" if found else "met the policy"), found),
+        registry, _change(version, "promote", current, why or ("forced" if found else "met the policy"), found)
     )
 
 
@@ -79,23 +78,14 @@ def _evidence(registry: Registry, version: Version) -> Evidence:
     return Evidence(registry.fetch(version).card, registry.metrics(version))
 
 
-def _change(
-    version: Version, action: str, previous: int | None, why: str, overruled: tuple[str, ...] = ()
-) -> Change:
+def _change(version: Version, action: str, previous: int | None, why: str, overruled: tuple[str, ...] = ()) -> Change:
     try:
         who = os.environ.get("MLFLOW_TRACKING_USERNAME") or getpass.getuser()
     except (KeyError, OSError):
         who = f"uid {os.getuid()}"
     when = datetime.now(UTC).isoformat(timespec="seconds")
     return Change(
-        version.name,
-        action,
-        version.number,
-        previous,
-        who,
-        when,
-        why[:1000],
-        tuple(text[:400] for text in overruled),
+        version.name, action, version.number, previous, who, when, why[:1000], tuple(text[:400] for text in overruled)
     )
 
 

@@ -41,9 +41,7 @@ class Predictor:
             "probability": answers.probabilities,
             "governing": answers.governing,
         }
-        return pd.DataFrame(
-            columns | margins, index=designs.index if isinstance(designs, pd.DataFrame) else None
-        )
+        return pd.DataFrame(columns | margins, index=designs.index if isinstance(designs, pd.DataFrame) else None)
 
 
 def _load_pyfunc(path: str) -> Predictor:

@@ -57,9 +57,7 @@ class Registry:
         with translated(self.uri):
             tags = {"crashworthy.kind": kind}
             run = self.client.create_run(self._experiment(experiment), tags=tags, run_name=kind).info.run_id
-            self.client.log_batch(
-                run, params=[Param(_key(key), str(value)[:500]) for key, value in parameters.items()]
-            )
+            self.client.log_batch(run, params=[Param(_key(key), str(value)[:500]) for key, value in parameters.items()])
             self.add_to_run(run, metrics, files, steps)
             self.client.set_terminated(run)
         return run
@@ -100,7 +98,8 @@ class Registry:
 
     def aliases(self) -> dict[str, dict[str, int]]:
         """For each model, the version that each of its aliases points to."""
-        found, token = {}, None
+        found: dict[str, dict[str, int]] = {}
+        token = None
         with translated(self.uri):
             while True:
                 page = self.client.search_registered_models(f"tags.`{MARK}` = '1'", 1000, page_token=token)
@@ -124,17 +123,13 @@ class Registry:
             raise NotFoundError(f"{ref.name} has no version {number}") from None
         aliases = tuple(sorted(alias for alias, target in known[ref.name].items() if target == number))
         created = datetime.fromtimestamp(found.creation_timestamp / 1000, UTC)
-        return Version(
-            ref.name, number, found.run_id or "", found.source or "", aliases, dict(found.tags), created
-        )
+        return Version(ref.name, number, found.run_id or "", found.source or "", aliases, dict(found.tags), created)
 
     def versions(self, name: str) -> list[Version]:
         """Oldest first."""
         with translated(self.uri):
             found = self.client.search_model_versions(f"name = '{ModelRef.parse(name).name}'")
-        return [
-            self.resolve(ModelRef(name, version=number)) for number in sorted(int(v.version) for v in found)
-        ]
+        return [self.resolve(ModelRef(name, version=number)) for number in sorted(int(v.version) for v in found)]
 
     def metrics(self, version: Version) -> dict[str, float]:
         with translated(self.uri):
@@ -162,9 +157,7 @@ class Registry:
 
     def _experiment(self, name: str) -> str:
         # A server places artifacts itself; a bare database would put them under the working folder.
-        location = (
-            None if self.uri.startswith(("http", "databricks")) else (home() / "artifacts" / name).as_uri()
-        )
+        location = None if self.uri.startswith(("http", "databricks")) else (home() / "artifacts" / name).as_uri()
         if not self.client.get_experiment_by_name(name):
             with suppress(MlflowException):  # another training was quicker
                 return self.client.create_experiment(name, location)

@@ -17,18 +17,7 @@ def ui_command(port: int) -> tuple[list[str], dict[str, str]]:
     Endpoint().bind(port).close()
     Registry(uri)
     arguments = [
-        *(
-            sys.executable,
-            "-m",
-            "mlflow",
-            "server",
-            "--host",
-            LOOPBACK,
-            "--port",
-            str(port),
-            "--workers",
-            "1",
-        ),
+        *(sys.executable, "-m", "mlflow", "server", "--host", LOOPBACK, "--port", str(port), "--workers", "1"),
         *(
             "--backend-store-uri",
             uri,

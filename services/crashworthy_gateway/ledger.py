@@ -120,8 +120,7 @@ class Ledger:
                 )
                 if not self._select(where, key):
                     db.execute(
-                        "INSERT INTO runs (fingerprint, design, repeat, purpose) VALUES (?, ?, ?, ?)",
-                        (*key, purpose),
+                        "INSERT INTO runs (fingerprint, design, repeat, purpose) VALUES (?, ?, ?, ?)", (*key, purpose)
                     )
                 entries += self._select(where, key)
         return entries
@@ -132,7 +131,8 @@ class Ledger:
             for run, outcome in outcomes:
                 state = State.FAILED if outcome.failure else State.SUCCEEDED
                 db.execute(
-                    "UPDATE runs SET state = ?, failure = ?, seconds = ?, outcome = ? WHERE id = ? AND state != 'succeeded'",
+                    "UPDATE runs SET state = ?, failure = ?, seconds = ?, outcome = ? WHERE "
+                    "id = ? AND state != 'succeeded'",
                     (state, outcome.failure, outcome.seconds, pack(outcome), run),
                 )
 
@@ -140,8 +140,7 @@ class Ledger:
         """Let failed runs be made again."""
         with self._writing() as db:
             db.executemany(
-                "UPDATE runs SET state = 'pending' WHERE id = ? AND state = 'failed'",
-                [(run,) for run in runs],
+                "UPDATE runs SET state = 'pending' WHERE id = ? AND state = 'failed'", [(run,) for run in runs]
             )
 
     def entry(self, run: int) -> Entry:
@@ -167,15 +166,7 @@ class Ledger:
         with self._using() as db:
             rows = db.execute(f"{_ENTRIES} WHERE {where}", values).fetchall()
         return [
-            Entry(
-                run,
-                name,
-                fingerprint,
-                Design(json.loads(design), repeat),
-                Purpose(purpose),
-                State(state),
-                *rest,
-            )
+            Entry(run, name, fingerprint, Design(json.loads(design), repeat), Purpose(purpose), State(state), *rest)
             for run, name, fingerprint, design, repeat, purpose, state, *rest in rows
         ]
 

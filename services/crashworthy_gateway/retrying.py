@@ -19,9 +19,7 @@ def retry_runs(study: Study, runs: Collection[int] = ()) -> dict[int, str]:
     with closing(Ledger(home() / FILE)) as ledger:
         failed = {e.id: e for e in ledger.entries(solver_of(study).fingerprint) if e.state == State.FAILED}
         if unknown := [run for run in runs if run not in failed]:
-            raise InputError(
-                f"run {listing(unknown)} is no failed run of the solver in {study.source} as it is now"
-            )
+            raise InputError(f"run {listing(unknown)} is no failed run of the solver in {study.source} as it is now")
         chosen = [failed[run] for run in runs or failed]
         ledger.reopen(entry.id for entry in chosen)
         for entry in chosen:

@@ -39,9 +39,7 @@ class GatewayService:
         self._stations = stations
         self._ledger = ledger
 
-    def ListSolvers(
-        self, request: pb.ListSolversRequest, context: grpc.ServicerContext
-    ) -> pb.ListSolversResponse:
+    def ListSolvers(self, request: pb.ListSolversRequest, context: grpc.ServicerContext) -> pb.ListSolversResponse:
         return pb.ListSolversResponse(solvers=self._stations)
 
     def DescribeSolver(
@@ -61,9 +59,7 @@ class GatewayService:
         if len(request.designs) > MAX_DESIGNS:
             raise OverloadedError(f"a request may have {MAX_DESIGNS} designs, not {len(request.designs)}")
         designs = [design_from(message) for message in request.designs]
-        tickets = self._station(request.solver).submit(
-            designs, purpose_from(request.purpose), request.fingerprint
-        )
+        tickets = self._station(request.solver).submit(designs, purpose_from(request.purpose), request.fingerprint)
         done: queue.SimpleQueue[int | None] = queue.SimpleQueue()
 
         def report(index: int, _: Future[None]) -> None:
@@ -87,13 +83,10 @@ class GatewayService:
             except CancelledError:
                 raise UnavailableError("the gateway is shutting down") from None
             yield run_message(
-                place,
-                Run(entry.id, entry.design, self._ledger.outcome(entry.id), entry.state != State.PENDING),
+                place, Run(entry.id, entry.design, self._ledger.outcome(entry.id), entry.state != State.PENDING)
             )
 
-    def ListRuns(
-        self, request: pb.ListRunsRequest, context: grpc.ServicerContext
-    ) -> Iterator[pb.ListRunsResponse]:
+    def ListRuns(self, request: pb.ListRunsRequest, context: grpc.ServicerContext) -> Iterator[pb.ListRunsResponse]:
         for entry in self._ledger.entries(self._station(request.solver).solver.fingerprint):
             yield pb.ListRunsResponse(
                 run_id=entry.id,

@@ -62,9 +62,7 @@ class Station:
         """Each design's entry, and unless it was finished, a future that is done when the ledger has it."""
         solver = self.solver
         if fingerprint and fingerprint != solver.fingerprint:
-            raise RefusedError(
-                f"{self.study.source}: the solver's files changed while it was in use; start again"
-            )
+            raise RefusedError(f"{self.study.source}: the solver's files changed while it was in use; start again")
         for design in designs:
             as_row(design.values, list(self.study.parameters))
         fitted = [solver.fit(design) for design in designs]
@@ -74,13 +72,9 @@ class Station:
             entries = self._ledger.ask(solver.fingerprint, fitted, purpose)
             pending = {entry.id: entry for entry in entries if entry.state == State.PENDING}
             if solver.rows:
-                self._ledger.record(
-                    [(run, _looked_up(solver, entry.design)) for run, entry in pending.items()]
-                )
+                self._ledger.record([(run, _looked_up(solver, entry.design)) for run, entry in pending.items()])
                 return [(entry, None) for entry in entries]
-            futures = {
-                run: self._under_way.get(run) or self._start(solver, entry) for run, entry in pending.items()
-            }
+            futures = {run: self._under_way.get(run) or self._start(solver, entry) for run, entry in pending.items()}
             return [(entry, futures.get(entry.id)) for entry in entries]
 
     def close(self) -> None:
@@ -126,9 +120,7 @@ class Station:
         name, state = self.study.name, State.FAILED if outcome.failure else State.SUCCEEDED
         RUNS.labels(name, state).inc()
         SECONDS.labels(name).inc(outcome.seconds)
-        log.info(
-            "run finished", extra={"solver": name, "run": job.id, "state": state, "failure": outcome.failure}
-        )
+        log.info("run finished", extra={"solver": name, "run": job.id, "state": state, "failure": outcome.failure})
 
 
 def _looked_up(solver: Solver, design: Design) -> Outcome:

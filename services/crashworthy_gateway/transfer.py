@@ -30,14 +30,7 @@ def export_runs(ledger: Ledger, entries: Sequence[Entry], path: Path) -> int:
     values = [{**entry.design.values, **outcome.scalars} for entry, outcome in runs]
     names = list(dict.fromkeys(name for row in values for name in row))
     rows = (
-        [
-            entry.id,
-            entry.solver,
-            entry.state,
-            *(row.get(name) for name in names),
-            entry.seconds,
-            entry.failure,
-        ]
+        [entry.id, entry.solver, entry.state, *(row.get(name) for name in names), entry.seconds, entry.failure]
         for (entry, _), row in zip(runs, values, strict=True)
     )
     write_atomically(path, csv_bytes(["run", "solver", "state", *names, "seconds", "failure"], rows))
@@ -82,11 +75,7 @@ def _line(entry: Entry, outcome: Outcome) -> dict[str, object]:
 
 
 def _from_archive(path: Path) -> Iterator[_Imported]:
-    lines = [
-        (number, line)
-        for number, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1)
-        if line.strip()
-    ]
+    lines = [(number, line) for number, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1) if line.strip()]
     for number, line in lines:
         try:
             run = json.loads(line)
@@ -101,9 +90,7 @@ def _from_archive(path: Path) -> Iterator[_Imported]:
             outcome = Outcome(results.scalars, results.curves, str(run["failure"]), float(run["seconds"]))
             yield (str(run["fingerprint"]), str(run["solver"]), Purpose(run["purpose"])), design, outcome
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-            raise InputError(
-                f"{path}: line {number}: is not from `crashworthy runs export`: {error!r}"
-            ) from error
+            raise InputError(f"{path}: line {number}: is not from `crashworthy runs export`: {error!r}") from error
 
 
 def _from_table(path: Path, study: Study | None) -> Iterator[_Imported]:

@@ -1,5 +1,6 @@
 """The BentoML service: HTTP and JSON over the same handlers as gRPC."""
 
+import time
 from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
@@ -7,10 +8,12 @@ from typing import Any
 import bentoml
 import numpy as np
 
-from crashworthy.errors import InputError, suggest
+from crashworthy.errors import CrashworthyError, InputError, suggest
 from crashworthy.rpc.endpoint import Endpoint
+from crashworthy.rpc.metrics import ERRORS, LATENCY
+from crashworthy.rpc.status import http_status_of, status_of
 from crashworthy.tolerances import Tolerance
-from crashworthy_inference.guard import Guard, reporting
+from crashworthy_inference.guard import STATUS, Guard
 from crashworthy_inference.handlers import Handlers
 
 MAX_SLICE = 200
@@ -20,6 +23,18 @@ Design = dict[str, float]
 
 def bento_service(handlers: Callable[[], Handlers], endpoint: Endpoint) -> Any:
     """`handlers` is called once, in the process that serves."""
+
+    def reporting(method: str, answer: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+        """The answer, timed; or one of our errors as `{"error": ...}` with its status."""
+        began = time.perf_counter()
+        try:
+            result = answer()
+        except CrashworthyError as error:
+            ERRORS.labels(method, status_of(error)[0].name).inc()
+            service.context.request.scope[STATUS].append(http_status_of(error))
+            return {"error": str(error)}
+        LATENCY.labels(method).observe(time.perf_counter() - began)
+        return result
 
     @bentoml.service(
         name="crashworthy",
@@ -67,11 +82,7 @@ def bento_service(handlers: Callable[[], Handlers], endpoint: Endpoint) -> Any:
 
         @bentoml.api
         def nearest(
-            self,
-            model: str,
-            design: Design,
-            fixed: list[str] | None = None,
-            min_probability: float | None = None,
+            self, model: str, design: Design, fixed: list[str] | None = None, min_probability: float | None = None
         ) -> dict[str, Any]:
             """The closest crashworthy design."""
             return reporting(
@@ -79,13 +90,10 @@ def bento_service(handlers: Callable[[], Handlers], endpoint: Endpoint) -> Any:
             )
 
         @bentoml.api
-        def intervals(
-            self, model: str, design: Design, min_probability: float | None = None
-        ) -> dict[str, Any]:
+        def intervals(self, model: str, design: Design, min_probability: float | None = None) -> dict[str, Any]:
             """Each parameter's crashworthy ranges while the others stay."""
             return reporting(
-                "intervals",
-                lambda: self._handlers.intervals(self._catalog.get(model), design, min_probability),
+                "intervals", lambda: self._handlers.intervals(self._catalog.get(model), design, min_probability)
             )
 
         @bentoml.api
@@ -103,8 +111,7 @@ def bento_service(handlers: Callable[[], Handlers], endpoint: Endpoint) -> Any:
             """The chance of failing when parameters scatter normally by `std`."""
             tolerances = {name: Tolerance(value) for name, value in std.items()}
             return reporting(
-                "estimate_failure",
-                lambda: asdict(self._handlers.estimate_failure(model, design, tolerances, 0)),
+                "estimate_failure", lambda: asdict(self._handlers.estimate_failure(model, design, tolerances, 0))
             )
 
         @bentoml.api
@@ -112,13 +119,12 @@ def bento_service(handlers: Callable[[], Handlers], endpoint: Endpoint) -> Any:
             """Probabilities on a grid through the design, a row for each y; -1 is out of the domain."""
             return reporting("plane", lambda: _plane(self._handlers, model, design, (x, y), size))
 
-    Crashworthy.add_asgi_middleware(Guard, endpoint=endpoint)
-    return Crashworthy
+    service: Any = Crashworthy
+    service.add_asgi_middleware(Guard, endpoint=endpoint)
+    return service
 
 
-def _plane(
-    handlers: Handlers, model: str, design: Design, names: tuple[str, str], size: int
-) -> dict[str, Any]:
+def _plane(handlers: Handlers, model: str, design: Design, names: tuple[str, str], size: int) -> dict[str, Any]:
     classifier = handlers.catalog.get(model)
     space = classifier.card.space
     if not 2 <= size <= MAX_SLICE:

@@ -67,9 +67,7 @@ class Catalog:
             self.ready = any(self.served.values()) or not any(self._wanted.values())
         except CrashworthyError as error:
             if not self._trouble:
-                log.warning(
-                    "the registry is not answering; the last good models stay up", extra={"cause": str(error)}
-                )
+                log.warning("the registry is not answering; the last good models stay up", extra={"cause": str(error)})
             self._trouble = str(error)
         finally:
             self._refreshed = time.monotonic()
@@ -135,9 +133,7 @@ class Catalog:
         except NotFoundError:
             raise
         except CrashworthyError as error:
-            log.error(
-                "a version cannot be loaded", extra={"model": name, "version": version, "cause": str(error)}
-            )
+            log.error("a version cannot be loaded", extra={"model": name, "version": version, "cause": str(error)})
             if isinstance(error, StorageError):
                 self._broken[key] = time.monotonic() + _RETRY_SECONDS, error
             raise
@@ -157,10 +153,6 @@ def _try_out(classifier: Classifier) -> None:
         answers = classifier.check_many(classifier.card.space.sample(16, np.random.default_rng(0)))
         sound = ((answers.probabilities >= 0) & (answers.probabilities <= 1)).all()
     except Exception as error:  # onnxruntime's errors have no common base
-        raise StorageError(
-            f"{classifier.card.name}/{classifier.card.version} does not run: {error}"
-        ) from error
+        raise StorageError(f"{classifier.card.name}/{classifier.card.version} does not run: {error}") from error
     if not sound:
-        raise StorageError(
-            f"{classifier.card.name}/{classifier.card.version} gives probabilities that are none"
-        )
+        raise StorageError(f"{classifier.card.name}/{classifier.card.version} gives probabilities that are none")

@@ -1,21 +1,19 @@
-"""What stands before the HTTP routes: the token, the limits, the explorer's files, and our errors."""
+"""What stands before the HTTP routes: the token, the limits and the explorer's files."""
 
 import base64
-import time
-from collections.abc import Callable
 from contextlib import suppress
 from importlib.resources import files
-from typing import Any
 
-from bentoml import server_context
 from starlette.datastructures import URL, Headers
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from crashworthy.errors import AccessError, CrashworthyError, InputError, OverloadedError
 from crashworthy.rpc.endpoint import MAX_MESSAGE, Endpoint, is_loopback
-from crashworthy.rpc.metrics import ERRORS, LATENCY
-from crashworthy.rpc.status import http_status_of, status_of
+from crashworthy.rpc.status import http_status_of
+
+STATUS = "crashworthy.status"
+"""A list in the request's scope, to which a route adds the status of an error that it reports."""
 
 _HEALTH = {"/livez", "/healthz", "/readyz"}
 _EXPLORER = {
@@ -24,19 +22,6 @@ _EXPLORER = {
     "/explorer.css": ("explorer.css", "text/css"),
 }
 _PAGE_HEADERS = {"Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'"}
-
-
-def reporting(method: str, answer: Callable[[], dict[str, Any]]) -> dict[str, Any]:
-    """The answer, timed; or one of our errors as `{"error": ...}` with its status."""
-    began = time.perf_counter()
-    try:
-        result = answer()
-    except CrashworthyError as error:
-        ERRORS.labels(method, status_of(error)[0].name).inc()
-        server_context.response.status_code = http_status_of(error)
-        return {"error": str(error)}
-    LATENCY.labels(method).observe(time.perf_counter() - began)
-    return result
 
 
 class Guard:
@@ -52,9 +37,7 @@ class Guard:
             self._admit(scope)
             body = await _body(scope, receive)
         except CrashworthyError as error:
-            challenge = (
-                {"WWW-Authenticate": 'Basic realm="crashworthy"'} if isinstance(error, AccessError) else None
-            )
+            challenge = {"WWW-Authenticate": 'Basic realm="crashworthy"'} if isinstance(error, AccessError) else None
             await JSONResponse({"error": str(error)}, http_status_of(error), challenge)(scope, receive, send)
             return
         unread: list[Message] = [{"type": "http.request", "body": body}]
@@ -62,13 +45,16 @@ class Guard:
         async def replay() -> Message:
             return unread.pop() if unread else await receive()
 
+        async def with_status(message: Message) -> None:
+            await send({**message, "status": statuses[0]} if statuses and "status" in message else message)
+
+        statuses: list[int] = []
+        scope[STATUS] = statuses
         app: ASGIApp = self._app
         if scope["path"] in _EXPLORER:
             name, kind = _EXPLORER[scope["path"]]
-            app = Response(
-                files(__package__).joinpath("explorer", name).read_bytes(), 200, _PAGE_HEADERS, kind
-            )
-        await app(scope, replay, send)
+            app = Response(files(__package__).joinpath("explorer", name).read_bytes(), 200, _PAGE_HEADERS, kind)
+        await app(scope, replay, with_status)
 
     def _admit(self, scope: Scope) -> None:
         headers, endpoint = Headers(scope=scope), self._endpoint
@@ -80,10 +66,7 @@ class Guard:
         endpoint.admit(authorization)
         # A web page could otherwise reach a server on loopback by pointing its own name at that address.
         if not (
-            endpoint.token
-            or endpoint.insecure
-            or endpoint.client_ca
-            or is_loopback(URL(scope=scope).hostname or "")
+            endpoint.token or endpoint.insecure or endpoint.client_ca or is_loopback(URL(scope=scope).hostname or "")
         ):
             raise AccessError("this server answers only to localhost")
 

@@ -26,9 +26,7 @@ MAX_HEAVY_CALLS = 32
 _HEAVY_AT_ONCE = 2
 _LIGHT_BATCH = 256
 
-_VERDICTS = Counter(
-    "crashworthy_verdicts", "Designs judged; out_of_domain shows drift.", ["model", "verdict"]
-)
+_VERDICTS = Counter("crashworthy_verdicts", "Designs judged; out_of_domain shows drift.", ["model", "verdict"])
 
 
 @cache

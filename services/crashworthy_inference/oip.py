@@ -60,8 +60,7 @@ class OpenInference:
             platform="onnxruntime_onnx",
             inputs=[{"name": name, "datatype": "FP64", "shape": [-1]} for name in card.space.names],
             outputs=[
-                {"name": name, "datatype": kind, "shape": shapes.get(name, [-1])}
-                for name, kind in _OUTPUTS.items()
+                {"name": name, "datatype": kind, "shape": shapes.get(name, [-1])} for name, kind in _OUTPUTS.items()
             ],
         )
 
@@ -69,20 +68,12 @@ class OpenInference:
         classifier, raw = self._model(request.model_name, request.model_version), request.raw_input_contents
         if raw and len(raw) != len(request.inputs):
             raise InputError(f"there are {len(raw)} raw contents for {len(request.inputs)} inputs")
-        tensors = {
-            tensor.name: _array(tensor, raw[k] if raw else None) for k, tensor in enumerate(request.inputs)
-        }
+        tensors = {tensor.name: _array(tensor, raw[k] if raw else None) for k, tensor in enumerate(request.inputs)}
         packed = list(tensors) == ["design"] and "design" not in classifier.card.space.names
-        designs = (
-            np.atleast_2d(tensors["design"]) if packed else {name: v.ravel() for name, v in tensors.items()}
-        )
+        designs = np.atleast_2d(tensors["design"]) if packed else {name: v.ravel() for name, v in tensors.items()}
         answers = self._handlers.check_many(classifier, designs, None)
         results = dict(
-            zip(
-                _OUTPUTS,
-                (answers.verdicts, answers.probabilities, answers.governing, answers.margins),
-                strict=True,
-            )
+            zip(_OUTPUTS, (answers.verdicts, answers.probabilities, answers.governing, answers.margins), strict=True)
         )
         response = _message(
             "ModelInferResponse", model_name=answers.model, model_version=str(answers.version), id=request.id
@@ -96,9 +87,7 @@ class OpenInference:
             # Clients read the answer in the form in which they asked.
             if raw:
                 packed_texts = b"".join(len(text).to_bytes(4, "little") + text for text in texts)
-                response.raw_output_contents.append(
-                    packed_texts if is_text else values.astype("<f8").tobytes()
-                )
+                response.raw_output_contents.append(packed_texts if is_text else values.astype("<f8").tobytes())
             else:
                 tensor.contents.bytes_contents.extend(texts)
                 tensor.contents.fp64_contents.extend([] if is_text else values.ravel().tolist())

@@ -40,9 +40,7 @@ _MESSAGES = {
 
 
 def _file() -> descriptor_pb2.FileDescriptorProto:
-    file = descriptor_pb2.FileDescriptorProto(
-        name="open_inference.proto", package="inference", syntax="proto3"
-    )
+    file = descriptor_pb2.FileDescriptorProto(name="open_inference.proto", package="inference", syntax="proto3")
     service = file.service.add(name="GRPCInferenceService")
     for name, fields in _MESSAGES.items():
         message = file.message_type.add(name=name)
@@ -55,9 +53,7 @@ def _file() -> descriptor_pb2.FileDescriptorProto:
                 field.type = getattr(_FIELD, f"TYPE_{kind.upper()}")
         if name.endswith("Request"):
             method = name.removesuffix("Request")
-            service.method.add(
-                name=method, input_type=f".inference.{name}", output_type=f".inference.{method}Response"
-            )
+            service.method.add(name=method, input_type=f".inference.{name}", output_type=f".inference.{method}Response")
     return file
 
 

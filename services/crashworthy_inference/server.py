@@ -85,7 +85,7 @@ class _Workers:
 
     def _spawn(self, number: int) -> BaseProcess:
         endpoint = self._serving.endpoint
-        own = replace(endpoint, metrics_port=endpoint.metrics_port and endpoint.metrics_port + number)
+        own = replace(endpoint, health_port=None, metrics_port=endpoint.metrics_port and endpoint.metrics_port + number)
         # Forking under gRPC can deadlock.
         process = multiprocessing.get_context("spawn").Process(
             target=_work, args=(replace(self._serving, endpoint=own),)
@@ -97,9 +97,7 @@ class _Workers:
         while not self._stopping.wait(1):
             for number, process in self._processes.items():
                 if not process.is_alive() and not self._stopping.is_set():
-                    log.error(
-                        "a worker died and is replaced", extra={"worker": number, "code": process.exitcode}
-                    )
+                    log.error("a worker died and is replaced", extra={"worker": number, "code": process.exitcode})
                     self._processes[number] = self._spawn(number)
 
     def _terminate(self) -> None:

@@ -30,9 +30,7 @@ class InferenceService:
     def CheckBatch(self, request: pb.CheckBatchRequest, context: ServicerContext) -> pb.CheckBatchResponse:
         classifier = self._catalog.get(request.model)
         card = classifier.card
-        designs = self._handlers.unpacked(
-            classifier, list(request.parameters), np.array(request.values, dtype=float)
-        )
+        designs = self._handlers.unpacked(classifier, list(request.parameters), np.array(request.values, dtype=float))
         if request.verdicts_only:
             codes = self._handlers.verdicts(classifier, designs, _threshold(request))
             return pb.CheckBatchResponse(verdicts=codes.tolist(), model=card.name, version=card.version)
@@ -64,19 +62,13 @@ class InferenceService:
 
     def ListModels(self, request: pb.ListModelsRequest, context: ServicerContext) -> pb.ListModelsResponse:
         served = sorted(self._catalog.served.items())
-        return pb.ListModelsResponse(
-            models=[pb.ServedModel(name=name, aliases=aliases) for name, aliases in served]
-        )
+        return pb.ListModelsResponse(models=[pb.ServedModel(name=name, aliases=aliases) for name, aliases in served])
 
     def FindNearest(self, request: pb.FindNearestRequest, context: ServicerContext) -> pb.FindNearestResponse:
         found = self._handlers.nearest(request.model, request.design, request.fixed, _threshold(request))
-        return pb.FindNearestResponse(
-            design=found.design, distance=found.distance, answer=_response(found.answer)
-        )
+        return pb.FindNearestResponse(design=found.design, distance=found.distance, answer=_response(found.answer))
 
-    def FindIntervals(
-        self, request: pb.FindIntervalsRequest, context: ServicerContext
-    ) -> pb.FindIntervalsResponse:
+    def FindIntervals(self, request: pb.FindIntervalsRequest, context: ServicerContext) -> pb.FindIntervalsResponse:
         classifier = self._catalog.get(request.model)
         found = self._handlers.intervals(classifier, request.design, _threshold(request))
         parameters = {
@@ -100,9 +92,7 @@ class InferenceService:
     def EstimateFailure(
         self, request: pb.EstimateFailureRequest, context: ServicerContext
     ) -> pb.EstimateFailureResponse:
-        tolerances = {
-            name: Tolerance(given.std, given.half_width) for name, given in request.tolerances.items()
-        }
+        tolerances = {name: Tolerance(given.std, given.half_width) for name, given in request.tolerances.items()}
         found = self._handlers.estimate_failure(request.model, request.design, tolerances, request.seed)
         return pb.EstimateFailureResponse(**asdict(found))
 

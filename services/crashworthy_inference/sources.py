@@ -90,20 +90,11 @@ class FolderSource:
             )
 
     def aliases(self) -> Aliases:
-        found = {}
-        for file in (
-            f
-            for folder in self._folders
-            for f in [folder, *folder.glob(MODEL_FILE), *folder.glob(f"*/{MODEL_FILE}")]
-        ):
-            with suppress(OSError, InputError, StorageError):
-                stamp = tuple(
-                    path.stat().st_mtime_ns for path in (file, file.with_name(CARD_FILE)) if path.exists()
-                )
-                if file.is_file() and (file, stamp) not in self._read:
-                    card = Classifier.load(file).card
-                    self._read[file, stamp] = card.name, card.version
-                found |= {self._read[file, stamp]: file} if file.is_file() else {}
+        found: dict[tuple[str, int], Path] = {}
+        for folder in self._folders:
+            for file in [folder] if folder.is_file() else [*folder.glob(MODEL_FILE), *folder.glob(f"*/{MODEL_FILE}")]:
+                with suppress(OSError, InputError, StorageError):
+                    found[self._identity(file)] = file
         self._found = found
         return {name: {CHAMPION: version} for name, version in sorted(found)}
 
@@ -117,3 +108,11 @@ class FolderSource:
 
     def remember(self, served: Aliases) -> None:
         """The folders are their own record."""
+
+    def _identity(self, file: Path) -> tuple[str, int]:
+        """The model's name and version, read again only when its files change."""
+        stamp = tuple(path.stat().st_mtime_ns for path in (file, file.with_name(CARD_FILE)) if path.exists())
+        if (file, stamp) not in self._read:
+            card = Classifier.load(file).card
+            self._read[file, stamp] = card.name, card.version
+        return self._read[file, stamp]

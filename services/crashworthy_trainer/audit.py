@@ -52,9 +52,7 @@ def check_suits(study: Study, classifier: Classifier) -> None:
     """Runs of the study must say something about this model."""
     card = classifier.card
     if tuple(study.parameters) != card.space.names or study.requirements.criteria() != card.requirements:
-        raise InputError(
-            f"{study.source}: its parameters or requirements are not those of {card.name}/{card.version}"
-        )
+        raise InputError(f"{study.source}: its parameters or requirements are not those of {card.name}/{card.version}")
 
 
 def audit(registry: Registry, version: Version, runner: Runner, each: int = 59) -> Audit:
@@ -71,9 +69,7 @@ def audit(registry: Registry, version: Version, runner: Runner, each: int = 59) 
     data = RunData(classifier.card.requirements, designs, runner.solve(designs, Purpose.VALIDATION))
     called = np.arange(len(designs)) < len(drawn[CRASHWORTHY])
     found = Confusion.of(called[~data.failed], data.feasible[~data.failed])
-    total = Confusion(
-        **{name: count + int(before.get(f"audit_{name}", 0)) for name, count in vars(found).items()}
-    )
+    total = Confusion(**{name: count + int(before.get(f"audit_{name}", 0)) for name, count in vars(found).items()})
     policy = Promotion.model_validate_json(version.tags.get(POLICY, "{}"))
     metrics = total.metrics("audit") | total.bounds("audit", policy.confidence)
     # The two verdicts were drawn equally often, so the total error weighs them by their share of the space.
@@ -111,9 +107,7 @@ def _draw(
     space, rng = classifier.card.space, np.random.default_rng([classifier.card.version, 5])
     found: dict[int, list[tuple[float, ...]]] = {code: [] for code in _SIDES}
     for _ in range(1 if runner.offer.rows else _MOST_POOLS):
-        pool = (
-            rng.permutation(runner.rows(runner.offer.rows)) if runner.offer.rows else space.sample(_POOL, rng)
-        )
+        pool = rng.permutation(runner.rows(runner.offer.rows)) if runner.offer.rows else space.sample(_POOL, rng)
         codes = classifier.verdicts(pool)
         for code, designs in found.items():
             for design in map(tuple, pool[codes == code].tolist()):
@@ -122,7 +116,5 @@ def _draw(
                     designs.append(design)
         if all(len(designs) == skipped[code] + each for code, designs in found.items()):
             break
-    drawn = {
-        code: np.array(designs[skipped[code] :]).reshape(-1, len(space)) for code, designs in found.items()
-    }
+    drawn = {code: np.array(designs[skipped[code] :]).reshape(-1, len(space)) for code, designs in found.items()}
     return drawn, float((codes == CRASHWORTHY).mean())

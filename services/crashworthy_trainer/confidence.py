@@ -45,17 +45,11 @@ class Confidence:
 
 
 def read_evidence(
-    study: Study,
-    tests: Path,
-    inputs: Path | None,
-    at: Mapping[str, float] | None = None,
-    decimal: str | None = None,
+    study: Study, tests: Path, inputs: Path | None, at: Mapping[str, float] | None = None, decimal: str | None = None
 ) -> Evidence:
     study.require("requirements")
     measured = {
-        name: p.unit
-        for name, p in study.parameters.items()
-        if p.distribution and p.distribution.type == "from_data"
+        name: p.unit for name, p in study.parameters.items() if p.distribution and p.distribution.type == "from_data"
     }
     if bool(measured) != bool(inputs):
         raise InputError(
@@ -69,24 +63,15 @@ def read_evidence(
     input_tests = _columns(inputs, measured, candidates.MIN_TESTS, decimal, every=True) if inputs else {}
     for name, values in input_tests.items():
         if not np.ptp(values):
-            raise InputError(
-                f"{inputs}: column {name!r}: all values are the same, so they say nothing of its scatter"
-            )
-    outputs = _columns(
-        tests, {c.name: c.unit for c in study.requirements.criteria()}, MIN_TESTS, decimal, every=False
-    )
+            raise InputError(f"{inputs}: column {name!r}: all values are the same, so they say nothing of its scatter")
+    outputs = _columns(tests, {c.name: c.unit for c in study.requirements.criteria()}, MIN_TESTS, decimal, every=False)
     standard = Parameter(distribution=Distribution(type="normal", mean=0, std=1))
     stand_in = study.model_copy(update={"parameters": study.parameters | dict.fromkeys(measured, standard)})
     return Evidence(outputs, input_tests, scattering_inputs(stand_in, at))
 
 
 def confidence(
-    study: Study,
-    evidence: Evidence,
-    solve: Evaluation,
-    level: float = 0.9,
-    budget: int | None = None,
-    seed: int = 0,
+    study: Study, evidence: Evidence, solve: Evaluation, level: float = 0.9, budget: int | None = None, seed: int = 0
 ) -> Confidence:
     criteria, inputs = study.requirements.criteria(), evidence.inputs
     budget = budget or (None if solve.cheap else min(10 * inputs.dimension + 10, 200))
@@ -108,9 +93,15 @@ def confidence(
         {"study.yaml": study.to_yaml().encode()},
     )
     return Confidence(
-        found, level, {name: b.assessment.best_fit for name, b in beliefs.items()}, {name: b.simulated for name, b in beliefs.items()},
-        {name: len(values) for name, values in evidence.outputs.items()}, solve.runs, warnings, published.report,
-    )  # fmt: skip
+        found,
+        level,
+        {name: b.assessment.best_fit for name, b in beliefs.items()},
+        {name: b.simulated for name, b in beliefs.items()},
+        {name: len(values) for name, values in evidence.outputs.items()},
+        solve.runs,
+        warnings,
+        published.report,
+    )
 
 
 def _columns(
@@ -123,7 +114,5 @@ def _columns(
     columns = {name: values[np.isfinite(values)] for name, values in columns.items()}
     for name, values in columns.items():
         if not least <= len(values) <= MAX_TESTS:
-            raise InputError(
-                f"{path}: column {name!r} has {len(values)} values; it needs from {least} to {MAX_TESTS}"
-            )
+            raise InputError(f"{path}: column {name!r} has {len(values)} values; it needs from {least} to {MAX_TESTS}")
     return columns

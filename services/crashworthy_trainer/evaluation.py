@@ -38,9 +38,7 @@ class Evaluation:
 
 
 def is_vectorized(study: Study) -> bool:
-    return (
-        isinstance(study.solver, PythonSpec) and study.solver.vectorized and not study.requirements.corridor
-    )
+    return isinstance(study.solver, PythonSpec) and study.solver.vectorized and not study.requirements.corridor
 
 
 def of_function(study: Study, names: list[str]) -> Evaluation:
@@ -50,17 +48,12 @@ def of_function(study: Study, names: list[str]) -> Evaluation:
     def evaluate(values: Floats) -> Floats:
         try:
             with np.errstate(all="ignore"), chdir(study.folder):
-                results = dict(
-                    function(**dict(zip(study.parameters, np.array(values.T, order="C"), strict=True)))
-                )
+                results = dict(function(**dict(zip(study.parameters, np.array(values.T, order="C"), strict=True))))
             found = np.array(
-                [np.broadcast_to(results[name], len(values)) for name in names if name in results],
-                dtype=float,
+                [np.broadcast_to(results[name], len(values)) for name in names if name in results], dtype=float
             ).T
         except Exception as error:
-            raise InputError(
-                f"{source} fails when called with arrays: {type(error).__name__}: {error}"
-            ) from error
+            raise InputError(f"{source} fails when called with arrays: {type(error).__name__}: {error}") from error
         if missing := [repr(name) for name in names if name not in results]:
             raise InputError(f"{source} gives no {listing(missing)}; it gives {listing(results)}")
         found[~np.isfinite(found).all(axis=1)] = np.nan
@@ -73,9 +66,7 @@ def of_gateway(
     study: Study, names: list[str], gateway: GatewayClient, on_run: Callable[[int], None] = lambda _: None
 ) -> Evaluation:
     own = (
-        [criterion.name for criterion in study.requirements.corridor.criteria()]
-        if study.requirements.corridor
-        else []
+        [criterion.name for criterion in study.requirements.corridor.criteria()] if study.requirements.corridor else []
     )
     corridor = study.requirements.model_copy(update={"limits": {}})
 
@@ -117,6 +108,4 @@ def of_model(study: Study, names: list[str], classifier: Classifier) -> Evaluati
         means[codes == OUT_OF_DOMAIN] = np.nan
         return means[:, [card.requirement_names.index(name) for name in names]]
 
-    return Evaluation(
-        evaluate, names, cheap=True, failure_cause=lambda: "the values lie out of the model's domain"
-    )
+    return Evaluation(evaluate, names, cheap=True, failure_cause=lambda: "the values lie out of the model's domain")

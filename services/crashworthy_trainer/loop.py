@@ -44,16 +44,10 @@ class Loop:
                 raise InputError(
                     f"{study.source}: the table has more than {MAX_RUNS} rows; give training.budget to pick among them"
                 )
-            rows, self._finished, self._pending = (
-                runner.rows(offered),
-                offered if budget == len(offered) else [],
-                [],
-            )
+            rows, self._finished, self._pending = (runner.rows(offered), offered if budget == len(offered) else [], [])
         else:
             self.held_out = [runner.design(row) for row in space.sample(settings.holdout, rng)]
-            stored = [
-                run for run in runner.gateway.stored(runner.offer.name) if run.purpose == Purpose.TRAINING
-            ]
+            stored = [run for run in runner.gateway.stored(runner.offer.name) if run.purpose == Purpose.TRAINING]
             stored = [run for run in stored if run.design.values.keys() == study.parameters.keys()]
             stored = [run for run in stored if space.contains(runner.rows([run.design]))[0]]
             budget = (
@@ -100,9 +94,7 @@ class Loop:
     def _inside(self, study: Study, designs: Sequence[Design]) -> list[Design]:
         inside = study.space.contains(self._runner.rows(designs))
         if not inside.all():
-            self.warnings.append(
-                f"{(~inside).sum()} rows are left out, as they lie outside the parameters' ranges"
-            )
+            self.warnings.append(f"{(~inside).sum()} rows are left out, as they lie outside the parameters' ranges")
         return [design for design, within in zip(designs, inside, strict=True) if within]
 
     def _start(self, design: Design) -> None:
@@ -117,7 +109,7 @@ class Loop:
         threading.Thread(target=wait, daemon=True).start()
 
     def _collect(self) -> list[tuple[Design, Run]]:
-        """All that have finished, at least one. With a batch of one it is all, in order, for the same model every time."""
+        """Those that have finished. A batch of one waits for all, so that it gives the same model every time."""
         done: list[tuple[Design, Run]] = []
         while len(done) < (len(self._under_way) if self._batch == 1 else 1) or not self._results.empty():
             self._check_cancel()
@@ -136,10 +128,7 @@ class Loop:
     def _tell(self, done: Sequence[tuple[Design, Run]]) -> None:
         if done:
             runner = self._runner
-            asked, made = (
-                runner.rows([design for design, _ in done]),
-                runner.rows([run.design for _, run in done]),
-            )
+            asked, made = (runner.rows([design for design, _ in done]), runner.rows([run.design for _, run in done]))
             self.learner.tell(asked, [runner.responses(run) for _, run in done], made)
             self.runs += [run for _, run in done]
 

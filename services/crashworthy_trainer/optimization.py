@@ -73,9 +73,7 @@ def optimize_study(
             dict(zip(settings.objectives, objectives, strict=True)),
             None if np.isnan(pf) else pf,
         )
-        for design, objectives, pf in zip(
-            front.designs, front.objectives.tolist(), front.pf.tolist(), strict=True
-        )
+        for design, objectives, pf in zip(front.designs, front.objectives.tolist(), front.pf.tolist(), strict=True)
     ]
     for k in np.unique(((np.arange(verify) + 0.5) / max(verify, 1) * len(front)).astype(int)):
         members[k] = replace(members[k], verified=_verified(study, problem, solve, front.designs[k]))
@@ -97,14 +95,7 @@ def optimize_study(
     parameters = settings.model_dump(exclude={"objectives", "constraints", "exact"})
     steps = [(count, {"hypervolume": volume}) for count, volume in volumes.items()]
     published = publish(
-        Registry(),
-        study.name,
-        "optimization",
-        report,
-        parameters,
-        {"designs": len(front), "runs": runs},
-        files,
-        steps,
+        Registry(), study.name, "optimization", report, parameters, {"designs": len(front), "runs": runs}, files, steps
     )
     return Optimization(members, runs, failed, solve.runs - runs, volumes, warnings, published.report)
 
@@ -125,9 +116,7 @@ def _verified(study: Study, problem: Problem, solve: Evaluation, design: Floats)
     if problem.has_pf:
         names = [criterion.name for criterion in problem.criteria]
         on_limits = replace(solve, function=lambda values: problem.responses(predict, values, names)[0])
-        found = estimate_reliability(
-            study, RandomInputs.of(study, problem.space.as_dict(design)), on_limits, cov=0.1
-        )
+        found = estimate_reliability(study, RandomInputs.of(study, problem.space.as_dict(design)), on_limits, cov=0.1)
         pf, low = found.pf, found.low
     count = 2000 if solve.cheap else _VERIFYING_RUNS
     points = normal_hypercube(count, dimension, np.random.default_rng(0)) if dimension else np.empty((1, 0))

@@ -27,15 +27,11 @@ class Verification:
     good_share: float
 
 
-def verify_box(
-    classifier: Classifier, ranges: Ranges, runner: Runner, count: int, seed: int = 0
-) -> Verification:
+def verify_box(classifier: Classifier, ranges: Ranges, runner: Runner, count: int, seed: int = 0) -> Verification:
     check_suits(runner.study, classifier)
     designs = sample_box(classifier.card.space, ranges.box, count, np.random.default_rng([seed, 6]))
     passed = int(
-        RunData(
-            classifier.card.requirements, designs, runner.solve(designs, Purpose.VALIDATION)
-        ).feasible.sum()
+        RunData(classifier.card.requirements, designs, runner.solve(designs, Purpose.VALIDATION)).feasible.sum()
     )
     return Verification(count, passed, 1 - upper_bound(count - passed, count, ranges.confidence))
 
@@ -47,7 +43,10 @@ def publish_box(classifier: Classifier, ranges: Ranges, verified: Verification |
         f"{ranges.confidence:.0%} confidence at least {ranges.good_share:.1%} of the box has."
     )
     if verified:
-        statement += f" On the solver {verified.passed} of {verified.runs} runs passed, so at least {verified.good_share:.1%} of it does."
+        statement += (
+            f" On the solver {verified.passed} of {verified.runs} runs passed, so at least "
+            f"{verified.good_share:.1%} of it does."
+        )
     card, metrics = classifier.card, {"verified_good_share": verified.good_share} if verified else {}
     parameters = {"version": card.version, "probability": ranges.probability}
     files = {"box.json": json.dumps(ranges.box, indent=2).encode()}

@@ -39,7 +39,8 @@ class Runner:
         for name, parameter in study.parameters.items():
             if parameter.unit and self.offer.parameters[name] not in ("", parameter.unit):
                 raise InputError(
-                    f"{study.source}: parameters.{name}: is in {parameter.unit}, and the solver's in {self.offer.parameters[name]}"
+                    f"{study.source}: parameters.{name}: is in {parameter.unit}, and the "
+                    f"solver's in {self.offer.parameters[name]}"
                 )
 
     @property
@@ -51,9 +52,7 @@ class Runner:
 
     def rows(self, designs: Sequence[Design]) -> Floats:
         names = list(self.study.parameters)
-        return np.array([[design.values[name] for name in names] for design in designs]).reshape(
-            -1, len(names)
-        )
+        return np.array([[design.values[name] for name in names] for design in designs]).reshape(-1, len(names))
 
     def responses(self, run: Run) -> Floats:
         """NaN throughout for a failed run, whose cause goes to `failures`."""
@@ -84,6 +83,4 @@ class Runner:
             if len(self.failures) == len(self.seen)
             else f"{len(self.failures)} of {len(self.seen)}"
         )
-        return InputError(
-            f"{self.study.source}: {count} runs failed, so nothing can be learned. Run {run}: {cause}"
-        )
+        return InputError(f"{self.study.source}: {count} runs failed, so nothing can be learned. Run {run}: {cause}")

@@ -76,12 +76,11 @@ def robustness(
     }
     warnings = warnings_about(found)
     warnings += [
-        f"{failed} runs failed and are in none of these figures; they are not to be taken as safe: {solve.failure_cause()}"
+        f"{failed} runs failed and are in none of these figures; they are not to be "
+        f"taken as safe: {solve.failure_cause()}"
     ] * bool(failed)
     warnings += [
-        f"{name} is reached in only {rows.sum()} runs"
-        for name, rows in known.items()
-        if rows.sum() < samples - failed
+        f"{name} is reached in only {rows.sum()} runs" for name, rows in known.items() if rows.sum() < samples - failed
     ]
     metrics = {
         f"{name}_{key}": value
@@ -90,9 +89,7 @@ def robustness(
         if key in ("mean", "std", "explained")
     }
     files = {
-        "samples.csv": csv_bytes(
-            [*inputs.names, *solve.names], np.hstack([values, responses])[:CHEAP_SAMPLES].tolist()
-        )
+        "samples.csv": csv_bytes([*inputs.names, *solve.names], np.hstack([values, responses])[:CHEAP_SAMPLES].tolist())
     }
     report = robustness_report(study.name, found, columns, limits, samples, warnings)
     published = publish(
@@ -130,13 +127,9 @@ def estimate_reliability(
     if method == SURROGATE or (method == "auto" and not solve.cheap):
         found = by_surrogate(own, criteria, inputs, rng, cov, budget or DEFAULT_BUDGET, solve.workers)
     else:
-        found = METHODS[method](
-            g, rng, Goal(cov, budget or (Goal.max_runs if solve.cheap else EXPENSIVE_SAMPLER_RUNS))
-        )
+        found = METHODS[method](g, rng, Goal(cov, budget or (Goal.max_runs if solve.cheap else EXPENSIVE_SAMPLER_RUNS)))
         if found.cov and found.cov > cov:
-            found = replace(
-                found, warnings=(*found.warnings, f"the budget ran out at a CoV of {found.cov:.1%}")
-            )
+            found = replace(found, warnings=(*found.warnings, f"the budget ran out at a CoV of {found.cov:.1%}"))
         if method == "auto" and not found.failed_runs and not budget:
             with suppress(RefusedError):
                 found = replace(found, design_points=design_points(g, rng), runs=g.runs)
@@ -163,25 +156,20 @@ def reliability(
 ) -> Reliability:
     found = estimate_reliability(study, inputs, solve, method, cov, budget, seed)
     error = f" (95 % interval {found.low:.3g} to {found.high:.3g})" if found.cov is not None else ""
-    statement = f"The failure probability is {'below ' * found.is_bound}{found.pf:.4g}{error}, by {found.method} with {found.runs:,} runs."
+    statement = (
+        f"The failure probability is {'below ' * found.is_bound}{found.pf:.4g}{error}, by "
+        f"{found.method} with {found.runs:,} runs."
+    )
     statement += (
         f" A check by {found.check.method} gives {'below ' * found.check.is_bound}{found.check.pf:.3g}."
         if found.check
         else ""
     )
     figures = {"pf": found.pf, "beta": found.beta, "cov": found.cov, "runs": found.runs}
-    metrics = {
-        key: float(value) for key, value in figures.items() if value is not None and np.isfinite(value)
-    }
+    metrics = {key: float(value) for key, value in figures.items() if value is not None and np.isfinite(value)}
     report = reliability_report(study.name, found, statement)
     published = publish(
-        Registry(),
-        study.name,
-        "reliability",
-        report,
-        {"method": found.method, "seed": seed},
-        metrics,
-        _source(study),
+        Registry(), study.name, "reliability", report, {"method": found.method, "seed": seed}, metrics, _source(study)
     )
     return Reliability(found, statement, published.report)
 

@@ -55,9 +55,7 @@ class TrainerService:
                 raise OverloadedError(f"{MAX_WAITING} trainings are waiting already")
             for old in [old for old in self._trainings if old not in self._cancels][:-MAX_REMEMBERED]:
                 del self._trainings[old]
-            training = self._trainings[key] = pb.Training(
-                id=key, model=study.name, state=pb.TRAINING_STATE_QUEUED
-            )
+            training = self._trainings[key] = pb.Training(id=key, model=study.name, state=pb.TRAINING_STATE_QUEUED)
             self._cancels[key] = threading.Event()
             self._threads.submit(self._train, key, study, self._cancels[key])
         return pb.StartTrainingResponse(training=training)

@@ -73,9 +73,7 @@ def train(
 
     def report(stage: str = "learning") -> None:
         error = learner.curve[-1].error if learner.curve else None
-        on_status(
-            Status(stage, learner.budget + len(loop.held_out), len(runner.seen), len(runner.failures), error)
-        )
+        on_status(Status(stage, learner.budget + len(loop.held_out), len(runner.seen), len(runner.failures), error))
 
     stop = loop.run(report)
     if stop.reason == "all_failed":
@@ -91,19 +89,12 @@ def train(
     classifier = export(learner.model, card)
     report("registering")
     files = {"study.yaml": study.to_yaml().encode(), TRAINING_TABLE: _table(loop)}
-    steps = [
-        (p.runs, {"estimated_error": p.error, "feasible_share": p.feasible_share}) for p in learner.curve
-    ]
-    parameters = settings.model_dump() | {
-        "budget": learner.budget + settings.holdout,
-        "stop_reason": stop.reason,
-    }
+    steps = [(p.runs, {"estimated_error": p.error, "feasible_share": p.feasible_share}) for p in learner.curve]
+    parameters = settings.model_dump() | {"budget": learner.budget + settings.holdout, "stop_reason": stop.reason}
     page = _report(study, loop, runner, stop, classifier, checks)
     published = publish(registry, study.name, "training", page, parameters, metrics, files, steps)
     tags = {POLICY: study.promotion.model_dump_json(), FINGERPRINT: runner.offer.fingerprint}
-    if Path(study.source).is_file() and not (
-        isinstance(study.solver, GatewaySpec) and not study.solver.address
-    ):
+    if Path(study.source).is_file() and not (isinstance(study.solver, GatewaySpec) and not study.solver.address):
         tags[STUDY_FILE] = str(study.folder / Path(study.source).name)
     version = registry.register(published.run, classifier, tags)
     return TrainingResult(
@@ -117,16 +108,12 @@ def _checks(loop: Loop, runner: Runner) -> list[Check]:
     checks = [Check("leave-one-out", model.left_out_probability(), data.feasible[~data.failed])]
     if runs := [run for _, run in loop.fetch(loop.held_out, Purpose.VALIDATION)]:
         held = RunData(
-            data.criteria,
-            runner.rows([run.design for run in runs]),
-            np.array([runner.responses(run) for run in runs]),
+            data.criteria, runner.rows([run.design for run in runs]), np.array([runner.responses(run) for run in runs])
         )
         # On a coarse grid of steps, a design drawn at random may be one that was trained on.
         fresh = ~held.failed & [run.id not in {trained.id for trained in loop.runs} for run in runs]
         if fresh.any():
-            checks.append(
-                Check("held-out runs", model.probability(held.designs[fresh]), held.feasible[fresh])
-            )
+            checks.append(Check("held-out runs", model.probability(held.designs[fresh]), held.feasible[fresh]))
     return checks
 
 
@@ -149,16 +136,9 @@ def _metrics(study: Study, loop: Loop, checks: list[Check]) -> dict[str, float]:
 def _table(loop: Loop) -> bytes:
     data = loop.learner.data
     results = np.where(data.failed, "failed", np.where(data.feasible, "feasible", "infeasible"))
-    header = [
-        *loop.learner.space.names,
-        *(criterion.name for criterion in data.criteria),
-        "(run)",
-        "(result)",
-    ]
+    header = [*loop.learner.space.names, *(criterion.name for criterion in data.criteria), "(run)", "(result)"]
     rows = zip(data.designs.tolist(), data.responses.tolist(), loop.runs, results, strict=True)
-    return csv_bytes(
-        header, ([*design, *responses, run.id, result] for design, responses, run, result in rows)
-    )
+    return csv_bytes(header, ([*design, *responses, run.id, result] for design, responses, run, result in rows))
 
 
 def _report(
@@ -166,10 +146,6 @@ def _report(
 ) -> Report:
     corridor, data = study.requirements.corridor, loop.learner.data
     shown = [k for k in thinned(len(data), _MOST_CURVES) if not data.failed[k]]
-    curves = (
-        [(crush_curve(corridor, loop.runs[k].outcome), bool(data.feasible[k])) for k in shown]
-        if corridor
-        else []
-    )
+    curves = [(crush_curve(corridor, loop.runs[k].outcome), bool(data.feasible[k])) for k in shown] if corridor else []
     failures = [(run, str(design), cause) for run, (design, cause) in sorted(runner.failures.items())]
     return training_report(loop.learner, stop, classifier, checks, corridor, curves, failures, loop.warnings)

@@ -53,9 +53,7 @@ def try_design(study: Study, gateway: GatewayClient, design: Design) -> Trial:
     feasible, picture = min(margins.values(), default=0) >= 0, None
     if corridor := study.requirements.corridor:
         picture = home() / "reports" / f"{study.name}-run-{run.id}.png"
-        write_atomically(
-            picture, png(curves_over_corridor(corridor, [(crush_curve(corridor, outcome), feasible)]))
-        )
+        write_atomically(picture, png(curves_over_corridor(corridor, [(crush_curve(corridor, outcome), feasible)])))
     outputs = [f"{name} = {value:.6g}" for name, value in sorted(outcome.scalars.items())]
     outputs += [f"{name} ({len(curve)} values)" for name, curve in sorted(outcome.curves.items())]
     named = {criterion.name: None if np.isnan(value) else float(value) for criterion, value in values.items()}

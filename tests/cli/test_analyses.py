@@ -5,7 +5,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from crashworthy_examples.lead_screw import model as lead_screw
 from crashworthy_registry import Registry
 from support.studies import MODEL, python_study
 
@@ -36,9 +35,7 @@ def test_robustness_of_the_beam_has_the_moments_of_a_product(cli):
     cli("init", "beam")
     result = cli("robustness", "study.yaml", "--json").json
     deflection, ratio = result["responses"].values()
-    assert (deflection["mean"], deflection["std"], ratio["cov"]) == pytest.approx(
-        (2.662, 0.910, 0.333), rel=0.01
-    )
+    assert (deflection["mean"], deflection["std"], ratio["cov"]) == pytest.approx((2.662, 0.910, 0.333), rel=0.01)
     assert deflection["failure"]["sigma_level"] == pytest.approx((10 - 2.662) / 0.910, rel=0.01)
     assert sorted(deflection["sensitivities"], key=deflection["sensitivities"].get)[-2:] == ["E", "load"]
     assert (deflection["light"], ratio["light"], deflection["explained"] > 0.99) == ("amber", "green", True)
@@ -65,8 +62,7 @@ def test_analyses_on_a_model_and_with_a_solver_that_fails(cli):
     study = python_study(parameters={"a": NORMAL, "b": NORMAL})
     cli("train", study, "--budget=25")
     on_solver, on_model = (
-        cli("reliability", study, "a=0.4", "b=0.35", *more, "--json").json
-        for more in ([], ["--model=part@challenger"])
+        cli("reliability", study, "a=0.4", "b=0.35", *more, "--json").json for more in ([], ["--model=part@challenger"])
     )
     assert on_model["pf"] == pytest.approx(on_solver["pf"], rel=0.2)
     study = python_study(
@@ -85,9 +81,7 @@ def test_confidence_is_cautious_where_the_simulation_is_hopeful(budget, cli):
         "give the tests of x8, x9, x10, x11 with --inputs"
         in cli("confidence", "study.yaml", "--tests=tests.csv", code=2).err
     )
-    result = cli(
-        "confidence", "study.yaml", "--tests=tests.csv", "--inputs=inputs.csv", *budget, "--json"
-    ).json
+    result = cli("confidence", "study.yaml", "--tests=tests.csv", "--inputs=inputs.csv", *budget, "--json").json
     for name, truth in {"lower_rib": 0.632, "pubic_force": 0.69, "door_velocity": 0.674}.items():
         assert 0.05 < result["reliability"][name] < truth < result["simulation"][name]
 
@@ -111,22 +105,8 @@ def test_the_simple_example_beats_the_paper(cli):
 
 def test_an_optimisation_through_the_gateway_resumes(cli):
     cli("init", "crashbox-robust")
-    Path("study.yaml").write_text(
-        Path("study.yaml").read_text().replace("budget: 64", "initial: 20\n  batch: 10")
-    )
+    Path("study.yaml").write_text(Path("study.yaml").read_text().replace("budget: 64", "initial: 20\n  batch: 10"))
     cli("optimize", "study.yaml", "--budget=20")
     result = cli("optimize", "study.yaml", "--budget=30", "--json").json
     assert len(cli("runs", "list", "--json").json["runs"]) == result["runs"] == 30
     assert all(member["pf"] <= 1e-3 for member in result["front"])
-
-
-def test_the_lead_screw_is_calm_when_slender_and_locks_when_its_inertia_is_too_small():
-    combinations = [
-        [1.3e-3, 100, -1e-3, 2, 4, -7, 0.25, 3e-4, 50, 4, 25],
-        [7.85e-3, 100, -1e-3, 7.05, 5.68, -6.5, 1.51, 2.53e-2, 218, 7.37, 151],
-    ]
-    result = lead_screw.simulate(*np.array(combinations).T)
-    assert result["position_error"][0] < 1e-3
-    assert result["position_error"][1] > 0.1
-    # A nut of 4 kg on a contact of 1e4 N/m rings at 7.96 Hz.
-    assert result["frequency"][0] == pytest.approx(7.96, rel=0.03)

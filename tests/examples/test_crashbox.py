@@ -21,9 +21,7 @@ def test_a_slow_crush_has_the_static_mean_force_and_a_fast_one_more():
     def level(mass, speed):
         run = model.simulate(1.5, 1.5, mass, speed=speed)
         fold = 0.73 * 2 * model.half_fold(1.5)
-        return CrushCurve(run["deformation"], run["force"]).force_level(fold, 2 * fold) / model.mean_force(
-            1.5
-        )
+        return CrushCurve(run["deformation"], run["force"]).force_level(fold, 2 * fold) / model.mean_force(1.5)
 
     assert level(4e15, 1e-6) == pytest.approx(1, abs=0.01)
     assert 1.1 < level(80, 8.5) < 1.3
@@ -43,9 +41,7 @@ def test_energy_and_momentum_are_conserved_and_the_mass_rebounds(design):
 
 def test_few_designs_are_feasible_and_both_force_and_deformation_bound_them():
     designs = STUDY.space.sample(1500, np.random.default_rng(0))
-    values = np.array(
-        [responses(STUDY.requirements, outcome_of(model.simulate(*design), "")) for design in designs]
-    )
+    values = np.array([responses(STUDY.requirements, outcome_of(model.simulate(*design), "")) for design in designs])
     broken = margins(STUDY.requirements.criteria(), values) < 0
     assert 0.05 < (~broken.any(axis=1)).mean() < 0.10
     assert broken[broken.sum(axis=1) == 1].any(axis=0).all()
@@ -58,6 +54,5 @@ def test_scatter_is_repeatable_and_as_large_as_stated():
     ]
     assert np.std(ratios) == pytest.approx(0.03, rel=0.15)
     assert (
-        model.simulate(2, 2, 30.0, scatter=0.03)["peak_force"]
-        == ratios[0] * model.simulate(2, 2, 30.0)["peak_force"]
+        model.simulate(2, 2, 30.0, scatter=0.03)["peak_force"] == ratios[0] * model.simulate(2, 2, 30.0)["peak_force"]
     )

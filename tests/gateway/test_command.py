@@ -54,9 +54,7 @@ def test_the_time_limit_ends_everything_that_the_run_started():
 
 @pytest.mark.parametrize(("retries", "succeeds"), [(1, False), (2, True)])
 def test_retries(retries, succeeds):
-    script = SCRIPT.replace(
-        "hold = ", 'if log.read_text().count("start") < 3: sys.exit("no licence")\nhold = '
-    )
+    script = SCRIPT.replace("hold = ", 'if log.read_text().count("start") < 3: sys.exit("no licence")\nhold = ')
     (run,) = run_designs(command_study(script, {"retries": retries}), DESIGN)
     assert len(calls("start")) == retries + 1
     assert ("exited with code 1: no licence; its files are in" not in run.outcome.failure) == succeeds
@@ -65,8 +63,7 @@ def test_retries(retries, succeeds):
 def test_licences_cap_the_parallel_runs():
     script = SCRIPT.replace("hold = ", "time.sleep(0.4)\nhold = ")
     run_designs(
-        command_study(script, {"parallel": 2}, execution={"workers": 6}),
-        *({"a": k / 9, "b": 0} for k in range(6)),
+        command_study(script, {"parallel": 2}, execution={"workers": 6}), *({"a": k / 9, "b": 0} for k in range(6))
     )
     running = peak = 0
     for line in Path("calls.log").read_text().splitlines():
@@ -83,17 +80,13 @@ def test_which_files_are_kept(keep, left, home):
 
 def test_exit_code_zero_is_not_success():
     log = shared("outputs/lsdyna_termination/unfinished_no_banner.messag")
-    (run,) = run_designs(
-        command_study(SCRIPT + f"import shutil; shutil.copy({str(log)!r}, 'messag')"), DESIGN
-    )
+    (run,) = run_designs(command_study(SCRIPT + f"import shutil; shutil.copy({str(log)!r}, 'messag')"), DESIGN)
     assert run.outcome.failure.startswith("messag ends without a termination banner; its files are in")
 
 
 @pytest.mark.parametrize("file", ["main.k", "mesh.k", "solve.py"])
 def test_a_changed_file_never_reuses_old_results(file):
-    study = command_study(
-        solver={"files": ["main.k"]}, files={"main.k": "*INCLUDE\nmesh.k\n", "mesh.k": DECK}
-    )
+    study = command_study(solver={"files": ["main.k"]}, files={"main.k": "*INCLUDE\nmesh.k\n", "mesh.k": DECK})
     assert [run_designs(study, DESIGN)[0].reused for _ in range(2)] == [False, True]
     Path(file).write_text(Path(file).read_text() + "\n")
     run_designs(study, DESIGN)
@@ -123,14 +116,9 @@ def test_a_missing_program_or_a_broken_model_is_no_failed_run(cli):
 
 
 def test_a_function_that_prints_or_crashes_harms_only_its_own_run():
-    model = MODEL.replace(
-        "    return", "    print('noise')\n    if a == 1: __import__('os')._exit(3)\n    return"
-    )
+    model = MODEL.replace("    return", "    print('noise')\n    if a == 1: __import__('os')._exit(3)\n    return")
     crashed, fine = run_designs(python_study(model), {"a": 1, "b": 0}, {"a": 0.5, "b": 0})
-    assert (crashed.outcome.failure, fine.outcome.scalars) == (
-        "the worker process died with code 3",
-        {"y": 0.25},
-    )
+    assert (crashed.outcome.failure, fine.outcome.scalars) == ("the worker process died with code 3", {"y": 0.25})
 
 
 def replayed(example, script, *edits):
@@ -178,9 +166,7 @@ def test_the_openradioss_template_on_recorded_files(cli):
     )
     assert "choose from time, INTERNAL ENERGY" in cli("solver", "try", ".", code=2).err
     text = Path("study.yaml").read_text().replace("1 wall var 23", "500 rw z=10 var 26")
-    Path("study.yaml").write_text(
-        text.replace("Nodes 1 impactor var 29, scale: -1", "INTERNAL ENERGY, scale: 0.001")
-    )
+    Path("study.yaml").write_text(text.replace("Nodes 1 impactor var 29, scale: -1", "INTERNAL ENERGY, scale: 0.001"))
     trial = cli("solver", "try", ".", "--json").json
     assert trial["responses"]["max_deformation"] == pytest.approx(20.0247, rel=0.01)
 
@@ -195,18 +181,11 @@ def test_calculix_through_the_whole_chain(cli):
     work = sum(
         (b - a) * (f + g) / 2
         for a, b, f, g in zip(
-            curves["deformation"],
-            curves["deformation"][1:],
-            curves["force"],
-            curves["force"][1:],
-            strict=False,
+            curves["deformation"], curves["deformation"][1:], curves["force"], curves["force"][1:], strict=False
         )
     )
     assert work == pytest.approx(design["m"] * 8.5**2 / 2)
     # The walls yield at 250 MPa at the latest, and cannot harden past 480.
     area = 140 * design["t1"] + 120 * design["t2"]
     assert 0.05 * area < max(curves["force"]) < 0.48 * area
-    assert (
-        cli("check", "crashbox-calculix@challenger", "t1=4", "t2=4", "m=100", "--json").json["verdict"]
-        == "unworthy"
-    )
+    assert cli("check", "crashbox-calculix@challenger", "t1=4", "t2=4", "m=100", "--json").json["verdict"] == "unworthy"

@@ -28,12 +28,12 @@ def study(request, home, start):
         case "python":
             return python_study(FAILING)
         case "vectorized":
-            model = "import numpy as np\ndef simulate(a, b):\n    return {'y': a * a + np.sin(b) + 0 / (a.item() - 0.5)}"
+            model = (
+                "import numpy as np\ndef simulate(a, b):\n    return {'y': a * a + np.sin(b) + 0 / (a.item() - 0.5)}"
+            )
             return python_study(model, {"vectorized": True})
         case "table":
-            files = {
-                f"curves/{k}.json": f'{{"y": {truth(d)}}}' for k, d in enumerate(GRID, 1) if d["a"] != 0.5
-            }
+            files = {f"curves/{k}.json": f'{{"y": {truth(d)}}}' for k, d in enumerate(GRID, 1) if d["a"] != 0.5}
             files["runs.csv"] = "a,b\n" + "".join(f"{d['a']},{d['b']}\n" for d in GRID)
             return write_study(
                 {"kind": "table", "file": "runs.csv", "outputs": {"y": {"file": "curves/{row}.json"}}}, files
@@ -54,9 +54,7 @@ def test_runs_are_right_are_kept_and_fail_with_a_cause(study):
     designs = [GRID[3], GRID[12], GRID[21], GRID[3]]
     first, again = run_designs(study, *designs), run_designs(study, *designs)
     for runs in (first, again):
-        assert [runs[k].outcome.scalars["y"] for k in (0, 2)] == pytest.approx(
-            [truth(GRID[3]), truth(GRID[21])]
-        )
+        assert [runs[k].outcome.scalars["y"] for k in (0, 2)] == pytest.approx([truth(GRID[3]), truth(GRID[21])])
         assert runs[1].outcome.failure
         assert not runs[1].outcome.scalars
         assert runs[0].id == runs[3].id
@@ -73,11 +71,7 @@ def test_bad_requests_are_refused_by_name(study):
         with pytest.raises(InputError, match="'a' is nan"):
             list(gateway.run(offer, [Design({"a": math.nan, "b": 0})], Purpose.TRAINING))
         with pytest.raises(RefusedError, match="changed"):
-            list(
-                gateway.run(
-                    type(offer)(**vars(offer) | {"fingerprint": "old"}), [Design(GRID[0])], Purpose.TRAINING
-                )
-            )
+            list(gateway.run(type(offer)(**vars(offer) | {"fingerprint": "old"}), [Design(GRID[0])], Purpose.TRAINING))
 
 
 def test_a_classifier_can_be_trained(study, cli):

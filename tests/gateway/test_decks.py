@@ -23,10 +23,7 @@ def written(tmp_path, name, text, values, integers=()):
 
 
 def test_fixed_form_changes_only_its_fields(tmp_path):
-    folder, values = (
-        shared("decks/lsdyna_car_pole"),
-        {"tbumper": 2.123456789012, "TRAILF": 4.5, "ybody": 321.0},
-    )
+    folder, values = (shared("decks/lsdyna_car_pole"), {"tbumper": 2.123456789012, "TRAILF": 4.5, "ybody": 321.0})
     deck = Deck(folder, ["main_v223.k"], dict.fromkeys(values, False))
     assert deck.fit(values) == values | {"tbumper": 2.12345679}
     deck.write(tmp_path, deck.fit(values))
@@ -43,9 +40,9 @@ def test_fixed_form_changes_only_its_fields(tmp_path):
 
 
 def test_comma_form():
-    assert changed(
-        shared("decks/lsdyna_car_pole"), ["main_v223_param.k"], {"trailb": 1.25, "yrailf": 500.0}
-    ) == [("main_v223_param.k", "rtbumper,2.9785,rtrailb,1.25,rtrailf,3.38227,ryrailf,500.0")]
+    assert changed(shared("decks/lsdyna_car_pole"), ["main_v223_param.k"], {"trailb": 1.25, "yrailf": 500.0}) == [
+        ("main_v223_param.k", "rtbumper,2.9785,rtrailb,1.25,rtrailf,3.38227,ryrailf,500.0")
+    ]
 
 
 def test_a_deck_without_parameters_gives_its_end_time():
@@ -86,9 +83,7 @@ def test_dakota_templates():
     folder = shared("decks/dakota")
     lines = [line.split("#")[0].strip() for _, line in changed(folder, ["cantilever.template"], {"w": 2.5})]
     assert lines[:4] == ["width = 2.5", "thickness = 1.0", "length = 10.0", "youngs_modulus = 29000000.0"]
-    lines = [
-        "".join(line.split()) for _, line in changed(folder, ["fe.inp.app"], {"S": 10.0, "B": 3.0, "P": 5.0})
-    ]
+    lines = ["".join(line.split()) for _, line in changed(folder, ["fe.inp.app"], {"S": 10.0, "B": 3.0, "P": 5.0})]
     assert lines[:4] == ["", "", "", "2,2.5,0.0"]
     assert {"5,2.5,1.5", "9,2,2.5,"} <= set(lines)
     with pytest.raises(InputError, match=r"fe.inp.app: line 10: 'B' is not a parameter"):
@@ -115,11 +110,7 @@ def test_dakota_templates():
             "/PARAMETER/GLOBAL/REAL/1\n\n# c\nt         2\n/END\n",
             f"/PARAMETER/GLOBAL/REAL/1\n\n# c\nt{1.5:29}\n/END\n",
         ),
-        (
-            "a.inp",
-            "*Parameter\nt = 2*3  # wall\n*Shell\n<t>,\n",
-            "*Parameter\nt = 1.5  # wall\n*Shell\n<t>,\n",
-        ),
+        ("a.inp", "*Parameter\nt = 2*3  # wall\n*Shell\n<t>,\n", "*Parameter\nt = 1.5  # wall\n*Shell\n<t>,\n"),
         ("a.json", '{"t": {t}, "u": {"v": {t:6}}}', '{"t": 1.5, "u": {"v":    1.5}}'),
         ("a.py", 'print(f"{t}", <<t>>, 1 << 2 >> 1)', 'print(f"{t}", 1.5, 1 << 2 >> 1)'),
     ],
@@ -147,9 +138,7 @@ def test_an_include_above_the_study_stays_inside_the_run(tmp_path):
     (tmp_path / "study/main.k").write_text("*KEYWORD\n*INCLUDE\n../common/params.k\n")
     deck = Deck(tmp_path / "study", ["main.k"], {"ssid": False})
     deck.write(tmp_path / "run", {"ssid": 1.0})
-    assert (
-        "Rssid            1.0" in (deck.working_folder(tmp_path / "run") / "../common/params.k").read_text()
-    )
+    assert "Rssid            1.0" in (deck.working_folder(tmp_path / "run") / "../common/params.k").read_text()
     assert "1234" in (tmp_path / "common/params.k").read_text()
     assert deck.unread == ["ssid"]
 

@@ -107,9 +107,7 @@ def test_a_run_outlives_its_killed_trainer(start, cli):
 
 
 def test_two_trainings_share_one_ledger(start):
-    study = command_study(
-        SCRIPT.replace("hold = ", "time.sleep(0.2)\nhold = "), training={"budget": 12, "initial": 8}
-    )
+    study = command_study(SCRIPT.replace("hold = ", "time.sleep(0.2)\nhold = "), training={"budget": 12, "initial": 8})
     results = [training.result() for training in [start("train", study, "--json") for _ in range(2)]]
     assert sorted(result["version"] for result in results) == [1, 2]
     started = [design for _, design in calls("start")]

@@ -71,9 +71,7 @@ def test_an_mpp_runs_binouts_are_read_together(tmp_path):
         read(tmp_path, y={"file": "binout", "channel": "rcforc/x_force"})
     contact = {"file": "binout", "id": str(refusal.value).split("it has ")[1].split(",")[0]}
     curves = read(
-        tmp_path,
-        slave=contact | {"channel": "rcforc/x_force"},
-        master=contact | {"channel": "master_x_force"},
+        tmp_path, slave=contact | {"channel": "rcforc/x_force"}, master=contact | {"channel": "master_x_force"}
     ).curves
     assert len(curves["time"]) == 601
     assert curves["slave"] == pytest.approx(-curves["master"], abs=0.02 * np.abs(curves["slave"]).max())
@@ -89,8 +87,7 @@ def test_an_mpp_runs_binouts_are_read_together(tmp_path):
 def test_branches_with_different_time_axes_are_aligned():
     channels = {"force": "rwforc/normal_force", "energy": "glstat/kinetic_energy"}
     curves = read(
-        shared("outputs/lsdyna_rwforc_sphere"),
-        **{k: {"file": "binout", "channel": c} for k, c in channels.items()},
+        shared("outputs/lsdyna_rwforc_sphere"), **{k: {"file": "binout", "channel": c} for k, c in channels.items()}
     ).curves
     assert curves["time"].shape == curves["force"].shape == curves["energy"].shape
     assert curves["force"].max() == pytest.approx(405636.2)
@@ -123,17 +120,9 @@ def test_errors_say_what_is_there():
     ("file", "name", "words"),
     [
         ("lsdyna_bolt_R13/messag", "messag", None),
-        (
-            "lsdyna_termination/error_keyword.messag",
-            "mes0000",
-            r"Error 10246 \(KEY\+246\) line contains improperly",
-        ),
+        ("lsdyna_termination/error_keyword.messag", "mes0000", r"Error 10246 \(KEY\+246\) line contains improperly"),
         ("lsdyna_termination/error_keyword.d3hsp", "d3hsp", "d3hsp reports: .* Error"),
-        (
-            "lsdyna_termination/unfinished_no_banner.messag",
-            "messag",
-            "messag ends without a termination banner",
-        ),
+        ("lsdyna_termination/unfinished_no_banner.messag", "messag", "messag ends without a termination banner"),
         ("openradioss_tube/TRITUBV4_0001.out", "run_0001.out", None),
         ("openradioss_termination/engine_error_0001.out", "run_0001.out", "ERROR TERMINATION"),
         (
@@ -154,9 +143,7 @@ def test_termination_messages(tmp_path, file, name, words):
 
 
 def test_radioss_stopped_by_its_energy_limit_has_not_succeeded(tmp_path):
-    (tmp_path / "run_0001.out").write_text(
-        " ** RUN KILLED: ENERGY ERROR LIMIT REACHED\n NORMAL TERMINATION\n"
-    )
+    (tmp_path / "run_0001.out").write_text(" ** RUN KILLED: ENERGY ERROR LIMIT REACHED\n NORMAL TERMINATION\n")
     with pytest.raises(RunError, match="ENERGY ERROR LIMIT"):
         check_logs(tmp_path)
 
@@ -170,9 +157,7 @@ def test_a_run_may_end_early_only_if_the_impactor_has_stopped():
 
 
 def test_the_energy_balance_of_a_real_run():
-    good = read(
-        shared("outputs/lsdyna_rwforc_sphere"), e={"file": "binout", "channel": "glstat/energy_ratio"}
-    )
+    good = read(shared("outputs/lsdyna_rwforc_sphere"), e={"file": "binout", "channel": "glstat/energy_ratio"})
     check_energy(good.curves, EnergyBalance(curve="e"))
     driven = read(shared("outputs/lsdyna_bolt_R13"), e={"file": "glstat", "channel": "energy_ratio"})
     with pytest.raises(RunError, match=r"more than the allowed 10.0%"):
@@ -219,7 +204,6 @@ def test_a_static_curve_is_cut_where_the_energy_is_spent(energy, depth):
 def test_fortran_numbers_that_touch(values):
     fields = [f"{value:12.5E}" for value in values]
     text = "".join(
-        field if len(field) == 12 and field[-4] == "E" else f"{field.replace('E', ''):>12}"
-        for field in fields
+        field if len(field) == 12 and field[-4] == "E" else f"{field.replace('E', ''):>12}" for field in fields
     )
     assert numbers(text) == pytest.approx(values, rel=1e-5)

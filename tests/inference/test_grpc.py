@@ -32,26 +32,17 @@ STUDY = load_study(crashworthy_examples.folder("crashbox"))
 
 
 def true_margins(design):
-    return margins(
-        STUDY.requirements.criteria(), responses(STUDY.requirements, outcome_of(simulate(**design), ""))
-    )
+    return margins(STUDY.requirements.criteria(), responses(STUDY.requirements, outcome_of(simulate(**design), "")))
 
 
 def test_an_answer_agrees_with_the_solver(client):
     answer = client.check("crashbox", GOOD)
     assert (answer.verdict, answer.version, answer.governing) == ("crashworthy", 2, "section_1")
     assert answer.probability > 0.99
-    assert [answer.margins[c.name] for c in STUDY.requirements.criteria()] == pytest.approx(
-        true_margins(GOOD), abs=1
-    )
+    assert [answer.margins[c.name] for c in STUDY.requirements.criteria()] == pytest.approx(true_margins(GOOD), abs=1)
     assert client.check("crashbox/2", HARD).verdict == "unworthy"
     outside = client.check("crashbox", GOOD | {"m": 19.9})
-    assert (outside.verdict, outside.probability, outside.governing, outside.margins) == (
-        "out_of_domain",
-        0,
-        "m",
-        {},
-    )
+    assert (outside.verdict, outside.probability, outside.governing, outside.margins) == ("out_of_domain", 0, "m", {})
 
 
 @pytest.mark.parametrize(
@@ -101,9 +92,7 @@ def test_intervals_and_tolerances(client):
     ((low, high),) = client.intervals("crashbox", GOOD)["t1"]
     assert low == 0.7
     assert true_margins(GOOD | {"t1": high - 0.05}).min() > 0 > true_margins(GOOD | {"t1": high + 0.05}).min()
-    assert client.estimate_failure("crashbox", GOOD | {"t1": high}, {"t1": 0.1}).pf == pytest.approx(
-        0.5, abs=0.04
-    )
+    assert client.estimate_failure("crashbox", GOOD | {"t1": high}, {"t1": 0.1}).pf == pytest.approx(0.5, abs=0.04)
 
 
 def test_a_bad_request_leaves_a_stream_open(client):
@@ -116,9 +105,7 @@ def test_describe_list_health_and_reflection(client, exported):
     assert client.describe("crashbox") == Classifier.load(exported).card
     assert client.models() == {"crashbox": {"champion": 2}}
     assert health_pb2_grpc.HealthStub(client.channel).Check(health_pb2.HealthCheckRequest()).status == 1
-    assert (
-        "crashworthy.v1.InferenceService" in ProtoReflectionDescriptorDatabase(client.channel).get_services()
-    )
+    assert "crashworthy.v1.InferenceService" in ProtoReflectionDescriptorDatabase(client.channel).get_services()
 
 
 def test_limits_are_resource_exhausted(client):
@@ -126,13 +113,10 @@ def test_limits_are_resource_exhausted(client):
     for count in (100_001, 3_000_000):
         with pytest.raises(OverloadedError):
             client.call(
-                stub.CheckBatch,
-                pb.CheckBatchRequest(model="crashbox", parameters=GOOD, values=[1.0] * 3 * count),
+                stub.CheckBatch, pb.CheckBatchRequest(model="crashbox", parameters=GOOD, values=[1.0] * 3 * count)
             )
     with pytest.raises(InputError, match="4 values do not fill rows of 3"):
-        client.call(
-            stub.CheckBatch, pb.CheckBatchRequest(model="crashbox", parameters=GOOD, values=[1.0] * 4)
-        )
+        client.call(stub.CheckBatch, pb.CheckBatchRequest(model="crashbox", parameters=GOOD, values=[1.0] * 4))
     feeds, streams = [queue.SimpleQueue() for _ in range(129)], []
     try:
         for feed in feeds:
@@ -154,9 +138,7 @@ def test_the_client_has_deadlines_and_waits_for_a_server(client, exported):
     port, servers = free_port(), []
     with pytest.raises(UnavailableError, match="is the service running"):
         Client(f"127.0.0.1:{port}", patience=0).check("crashbox", GOOD)
-    threading.Timer(
-        0.3, lambda: servers.append(start_inference(Serving(Endpoint(port=port), [exported]))[0])
-    ).start()
+    threading.Timer(0.3, lambda: servers.append(start_inference(Serving(Endpoint(port=port), [exported]))[0])).start()
     assert Client(f"127.0.0.1:{port}", patience=30).check("crashbox", GOOD).version == 2
     servers[0].stop(0)
 
@@ -166,34 +148,23 @@ def test_the_client_has_deadlines_and_waits_for_a_server(client, exported):
 def test_optimisers_find_a_light_crashbox_that_the_solver_confirms(client, optimiser):
     limits = client.constraints("crashbox", fixed={"m": 60})
     if optimiser == "scipy":
-        x = minimize(
-            np.sum, [2.0, 2.1], method="SLSQP", bounds=limits.bounds, constraints=limits.for_scipy()
-        ).x
+        x = minimize(np.sum, [2.0, 2.1], method="SLSQP", bounds=limits.bounds, constraints=limits.for_scipy()).x
     elif optimiser == "pymoo":
         x = evolve(limits.for_pymoo(np.sum), GA(20), ("n_gen", 12), seed=0).X
     else:
-        study = optuna.create_study(
-            sampler=optuna.samplers.TPESampler(seed=0, constraints_func=limits.for_optuna)
-        )
+        study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=0, constraints_func=limits.for_optuna))
         study.optimize(
-            lambda trial: sum(
-                trial.suggest_float(n, *b) for n, b in zip(limits.names, limits.bounds, strict=True)
-            ),
-            80,
+            lambda trial: sum(trial.suggest_float(n, *b) for n, b in zip(limits.names, limits.bounds, strict=True)), 80
         )
         x = list(study.best_params.values())
-    lightest = min(
-        0.7 + t for t in np.arange(0.7, 4, 0.01) if true_margins({"t1": 0.7, "t2": t, "m": 60}).min() >= 0
-    )
+    lightest = min(0.7 + t for t in np.arange(0.7, 4, 0.01) if true_margins({"t1": 0.7, "t2": t, "m": 60}).min() >= 0)
     assert true_margins(limits.design(x)).min() >= 0
     assert sum(x) < 1.1 * lightest
 
 
 def test_tritonclient_speaks_to_the_same_port(served):
     with triton.InferenceServerClient(served[0]) as client:
-        assert all(
-            [client.is_server_live(), client.is_server_ready(), client.is_model_ready("crashbox", "2")]
-        )
+        assert all([client.is_server_live(), client.is_server_ready(), client.is_model_ready("crashbox", "2")])
         assert not client.is_model_ready("other")
         assert client.get_server_metadata().name == "crashworthy"
         assert [tensor.name for tensor in client.get_model_metadata("crashbox").inputs] == list(GOOD)

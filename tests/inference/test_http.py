@@ -22,15 +22,10 @@ def test_http_gives_the_same_answers_as_grpc(web, client):
     asked = {"model": "crashbox", "design": GOOD}
     assert web.post("/check", json=asked).json() == vars(client.check("crashbox", GOOD))
     assert (
-        web.post("/check_batch", json={"model": "crashbox", "designs": [GOOD]}).json()["answers"][0][
-            "verdict"
-        ]
+        web.post("/check_batch", json={"model": "crashbox", "designs": [GOOD]}).json()["answers"][0]["verdict"]
         == "crashworthy"
     )
-    assert (
-        web.post("/margins", json=asked).json()["gradients"]
-        == client.margins("crashbox", GOOD).gradients.tolist()
-    )
+    assert web.post("/margins", json=asked).json()["gradients"] == client.margins("crashbox", GOOD).gradients.tolist()
     assert web.post("/estimate_failure", json=asked | {"std": {"t1": 0.3}}).json() == vars(
         client.estimate_failure("crashbox", GOOD, {"t1": 0.3})
     )
@@ -43,8 +38,7 @@ def test_errors_have_their_status_and_cause(web):
     assert web.post("/check", json={"model": "other", "design": GOOD}).status_code == 404
     assert web.post("/check", json={"model": "crashbox", "design": {"t1": "thick"}}).status_code == 400
     assert (
-        "send JSON"
-        in web.post("/check", content=b"x", headers={"Content-Type": "application/vnd.bentoml+pickle"}).text
+        "send JSON" in web.post("/check", content=b"x", headers={"Content-Type": "application/vnd.bentoml+pickle"}).text
     )
     assert web.post("/models", json={}, headers={"Host": "elsewhere.invalid"}).status_code == 401
 
@@ -63,9 +57,7 @@ def test_the_explorer_in_a_browser(served):
         expect(page.get_by_label("m value")).to_have_value("60")
         expect(page.locator(".bands").first.locator("i")).to_have_count(1, timeout=30_000)
         expect(page.locator("#margins tr")).to_have_count(3)
-        colours = (
-            "new Set(new Uint32Array(canvas.getContext('2d').getImageData(0, 0, 90, 90).data.buffer)).size"
-        )
+        colours = "new Set(new Uint32Array(canvas.getContext('2d').getImageData(0, 0, 90, 90).data.buffer)).size"
         wait_until(lambda: page.evaluate(colours) > 2)
         page.click("#map", position={"x": 400, "y": 10})
         expect(page.locator("#verdict")).to_have_text("unworthy", timeout=30_000)
@@ -80,10 +72,7 @@ def test_a_bento_is_built_from_a_version_and_served_by_bentoml(trained, start, m
     start("serve", tag, "--host=127.0.0.1", f"--port={port}", program=BIN / "bentoml")
     wait_until(lambda: is_listening(port))
     answer = httpx.post(
-        f"http://127.0.0.1:{port}/check",
-        json={"model": "crashbox", "design": GOOD},
-        timeout=90,
-        trust_env=False,
+        f"http://127.0.0.1:{port}/check", json={"model": "crashbox", "design": GOOD}, timeout=90, trust_env=False
     ).json()
     assert (answer["verdict"], answer["version"]) == ("crashworthy", 2)
 
@@ -99,10 +88,6 @@ def test_a_node_client_built_from_the_protos_alone(served, tmp_path):
         capture_output=True,
     )
     answer = subprocess.run(
-        [program("node"), "check.js", served[0], ROOT / "proto"],
-        cwd=folder,
-        check=True,
-        capture_output=True,
-        text=True,
+        [program("node"), "check.js", served[0], ROOT / "proto"], cwd=folder, check=True, capture_output=True, text=True
     )
     assert answer.stdout.startswith("VERDICT_CRASHWORTHY")

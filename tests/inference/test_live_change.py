@@ -1,10 +1,5 @@
 """Against real `serve` processes, and a real MLflow server on PostgreSQL."""
 
-import glob
-import os
-import shutil
-import subprocess
-import tempfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -17,7 +12,6 @@ from crashworthy import Client
 from crashworthy.errors import UnavailableError
 from crashworthy_registry import Registry
 from crashworthy_registry.promotion import promote
-from support.outside import program
 from support.processes import BIN, free_port, is_alive, is_listening, wait_until
 from support.studies import python_study
 
@@ -59,53 +53,16 @@ def test_a_corrupt_artifact_leaves_the_last_good_model_up_across_a_restart(train
         server.kill()
 
 
-@pytest.fixture
-def postgresql(start):
-    tools = Path(program("initdb", os.pathsep.join(glob.glob("/usr/lib/postgresql/*/bin")))).parent
-    user = {"user": "nobody"} if os.getuid() == 0 else {}  # it refuses to run as root
-    folder, port = tempfile.mkdtemp(), free_port()
-    if user:
-        shutil.chown(folder, "nobody")
-    subprocess.run(
-        [tools / "initdb", "-D", folder, "-U", "mlflow", "--no-sync"],
-        check=True,
-        capture_output=True,
-        cwd=folder,
-        **user,
-    )
-    server = start(
-        "-D",
-        folder,
-        "-h",
-        "127.0.0.1",
-        "-p",
-        port,
-        "-k",
-        folder,
-        "-F",
-        program=tools / "postgres",
-        cwd=folder,
-        **user,
-    )
-    wait_until(lambda: "ready to accept connections" in server.log)
-    yield f"postgresql+psycopg2://mlflow@127.0.0.1:{port}/postgres"
-    server.process.send_signal(2)
-    server.process.wait()
-    shutil.rmtree(folder)
-
-
 def test_a_teams_mlflow_server_and_its_death(postgresql, home, cli, start, monkeypatch):
     port = free_port()
     arguments = [
         "--host=127.0.0.1",
         f"--port={port}",
         "--workers=1",
-        f"--backend-store-uri={postgresql}",
+        f"--backend-store-uri=postgresql+psycopg2://mlflow@127.0.0.1:{postgresql}/postgres",
         "--artifacts-destination=store",
     ]
-    mlflow = start(
-        "server", *arguments, program=BIN / "mlflow", env={"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-    )
+    mlflow = start("server", *arguments, program=BIN / "mlflow", env={"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"})
     wait_until(lambda: is_listening(port))
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
     server, design = start(*SERVE), {"a": 0.1, "b": 0.1}
@@ -144,8 +101,7 @@ def test_workers_share_a_port_that_no_other_server_can_take(trained, start, cli)
     assert max(process.memory_info().rss for process in processes) < 300e6
     for workers in (1, 2):
         assert (
-            f"cannot listen on 127.0.0.1:{port}"
-            in cli("serve", f"--port={port}", f"--workers={workers}", code=1).err
+            f"cannot listen on 127.0.0.1:{port}" in cli("serve", f"--port={port}", f"--workers={workers}", code=1).err
         )
     server.process.terminate()
     assert server.process.wait(30) == 0

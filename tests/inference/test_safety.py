@@ -40,9 +40,7 @@ def test_a_token_is_not_sent_over_a_network_in_clear():
 def test_the_token_covers_every_route_but_health(home, exported, start):
     make_certificate(Path())
     metrics, token = free_port(), {"CRASHWORTHY_TOKEN": "secret"}
-    server = start(
-        "serve", f"--folder={exported}", "--http-port=0", f"--metrics-port={metrics}", *TLS, env=token
-    )
+    server = start("serve", f"--folder={exported}", "--http-port=0", f"--metrics-port={metrics}", *TLS, env=token)
     gateway, trainer = start("gateway", python_study(), *TLS, env=token), start("trainer", *TLS, env=token)
     for kind, service, call in (
         (Client, server, "models"),
@@ -59,14 +57,12 @@ def test_the_token_covers_every_route_but_health(home, exported, start):
         with pytest.raises(UnavailableError):
             getattr(kind(service.address, token="secret", patience=0), call)()
     with pytest.raises(grpc.RpcError, match="UNAUTHENTICATED"):
-        Client(server.address, tls_ca="tls.crt").channel.unary_unary(
-            "/inference.GRPCInferenceService/ServerMetadata"
-        )(b"")
+        Client(server.address, tls_ca="tls.crt").channel.unary_unary("/inference.GRPCInferenceService/ServerMetadata")(
+            b""
+        )
 
     web = httpx.Client(
-        base_url=server.addresses["http"],
-        verify=ssl.create_default_context(cafile="tls.crt"),
-        trust_env=False,
+        base_url=server.addresses["http"], verify=ssl.create_default_context(cafile="tls.crt"), trust_env=False
     )
     assert web.get("/readyz").status_code == 200
     assert web.post("/models", json={}).status_code == 401
@@ -85,9 +81,7 @@ def test_the_token_covers_every_route_but_health(home, exported, start):
 
 def test_mutual_tls(exported, tmp_path):
     certificate, key = make_certificate(tmp_path)
-    server, _ = start_inference(
-        Serving(Endpoint(tls_cert=certificate, tls_key=key, client_ca=certificate), [exported])
-    )
+    server, _ = start_inference(Serving(Endpoint(tls_cert=certificate, tls_key=key, client_ca=certificate), [exported]))
     try:
         assert (
             Client(server.address, tls_ca=certificate, tls_cert=certificate, tls_key=key)

@@ -37,9 +37,7 @@ def test_the_confidence_statement():
 
 
 def test_fixed_parameters_steps_and_a_design_inside():
-    model = exported(
-        learn(box((0, 1), (0, 1), (0, 1), steps=[0, 0.25, 0]), lambda x: x.sum(axis=1) - 1.2, budget=35)
-    )
+    model = exported(learn(box((0, 1), (0, 1), (0, 1), steps=[0, 0.25, 0]), lambda x: x.sum(axis=1) - 1.2, budget=35))
     ranges = crashworthy_box(model, fixed={"x3": 0.3}).box
     assert (ranges["x2"], ranges["x3"]) in [((0, top), (0.3, 0.3)) for top in (0.25, 0.5)]
     assert ranges["x1"] == pytest.approx((0, 0.9 - ranges["x2"][1]), abs=0.01)

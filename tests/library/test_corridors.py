@@ -62,10 +62,7 @@ def test_weights_widen_a_corridor(objective, ratio):
     [
         # Stopping from 22 m/s at 313.92 m/s² takes 770.9 mm.
         (TWO | {"speed": 22}, r"within max_deceleration.* at least 170.9 mm of crush length are missing"),
-        (
-            with_parts(rear={"max_force": 300}),
-            r"within front collapsing before rear, max_force of rear \(300 kN\)",
-        ),
+        (with_parts(rear={"max_force": 300}), r"within front collapsing before rear, max_force of rear \(300 kN\)"),
         (
             with_parts({"min_force": 500}, {"max_force": 450}),
             r"conflict by 50 kN: front collapsing before rear, min_force of front .* max_force of rear",
@@ -84,9 +81,7 @@ def test_components_become_a_deformation_space():
         {"name": "b", "position": 200, "length": 800, "crushable": 0.75, "mass": 100},
     ]
     lower = [{"name": "c", "position": 300, "length": 700, "crushable": 0.5, "mass": 40}]
-    found = corridors(
-        Vehicle(speed=10, max_deceleration=300, mass=1000, load_paths={"main": main, "lower": lower})
-    )
+    found = corridors(Vehicle(speed=10, max_deceleration=300, mass=1000, load_paths={"main": main, "lower": lower}))
     # The lower path touches after 300 mm and is solid 350 mm later.
     assert found.space.lengths.tolist() == [100, 200, 350]
     assert found.space.masses.tolist() == [990, 930, 910]
@@ -95,10 +90,7 @@ def test_components_become_a_deformation_space():
 
 def random_vehicle(rng):
     count = int(rng.integers(2, 9))
-    sections = [
-        {"length": rng.uniform(40, 200), "mass": mass}
-        for mass in np.sort(rng.uniform(900, 2000, count))[::-1]
-    ]
+    sections = [{"length": rng.uniform(40, 200), "mass": mass} for mass in np.sort(rng.uniform(900, 2000, count))[::-1]]
     paths = {}
     for path in range(rng.integers(1, 4)):
         groups = np.split(

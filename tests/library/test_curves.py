@@ -36,9 +36,7 @@ def test_a_section_never_reached_passes_only_without_a_lower_bound(second_min, p
 
 
 def test_free_travel_is_not_deformation():
-    assert responses(corridor(free_travel=5), outcome([0, 5, 5, 17], [0, 0, 40, 40])) == pytest.approx(
-        [40, 40, 12]
-    )
+    assert responses(corridor(free_travel=5), outcome([0, 5, 5, 17], [0, 0, 40, 40])) == pytest.approx([40, 40, 12])
 
 
 @pytest.mark.parametrize(("depth", "force"), [(-1, 1), (1, -1), (-1, -1)])
@@ -52,6 +50,4 @@ def test_a_curve_with_the_wrong_sign_is_refused_rather_than_passed(depth, force)
 def test_the_sections_works_add_up_to_the_trapezoid_rule(points, cut):
     steps, force = np.array(points).T
     curve = CrushCurve(steps.cumsum(), force)
-    assert curve.work(0, cut) + curve.work(cut) == pytest.approx(
-        np.trapezoid(force, curve.deformation), abs=1e-6
-    )
+    assert curve.work(0, cut) + curve.work(cut) == pytest.approx(np.trapezoid(force, curve.deformation), abs=1e-6)

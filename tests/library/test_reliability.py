@@ -36,17 +36,12 @@ def test_form_counts_the_overlap_of_two_planes_once():
 
 
 def test_form_agrees_with_openturns_on_correlated_inputs():
-    specs = {
-        "r": Distribution(type="weibull", mean=10, std=1),
-        "s": Distribution(type="gumbel", mean=4, std=1),
-    }
+    specs = {"r": Distribution(type="weibull", mean=10, std=1), "s": Distribution(type="gumbel", mean=4, std=1)}
     inputs = RandomInputs({name: marginal(spec) for name, spec in specs.items()}, [("r", "s", 0.4)])
     laws = [ot.WeibullMinMuSigma(10, 1).getDistribution(), ot.GumbelMuSigma(4, 1).getDistribution()]
     joint = ot.JointDistribution(laws, ot.NormalCopula(ot.CorrelationMatrix(inputs.correlation)))
     event = ot.ThresholdEvent(
-        ot.CompositeRandomVector(ot.SymbolicFunction(["r", "s"], ["r - s"]), ot.RandomVector(joint)),
-        ot.Less(),
-        0,
+        ot.CompositeRandomVector(ot.SymbolicFunction(["r", "s"], ["r - s"]), ot.RandomVector(joint)), ot.Less(), 0
     )
     solver = ot.Cobyla()
     solver.setStartingPoint(joint.getMean())
@@ -54,14 +49,11 @@ def test_form_agrees_with_openturns_on_correlated_inputs():
     peer.run()
     point = form(LimitState(lambda x: x[:, 0] - x[:, 1], inputs)).design_points[0]
     assert point.beta == pytest.approx(peer.getResult().getHasoferReliabilityIndex(), abs=1e-3)
-    assert list(point.values.values()) == pytest.approx(
-        list(peer.getResult().getPhysicalSpaceDesignPoint()), abs=0.01
-    )
+    assert list(point.values.values()) == pytest.approx(list(peer.getResult().getPhysicalSpaceDesignPoint()), abs=0.01)
 
 
 @pytest.mark.parametrize(
-    ("name", "method"),
-    [*((name, "auto") for name in TRUTH), *(("four-branch", method) for method in SAMPLERS)],
+    ("name", "method"), [*((name, "auto") for name in TRUTH), *(("four-branch", method) for method in SAMPLERS)]
 )
 def test_an_estimate_is_within_three_of_its_own_errors(name, method):
     found = METHODS[method](limit_state(name), rng(), Goal())

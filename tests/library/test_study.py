@@ -28,11 +28,7 @@ requirements:
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (
-            "min: 0.7, max: 4.0",
-            "min: 4.0, max: 0.7",
-            "study.yaml: parameters.t1: min (4.0) is not below max (0.7)",
-        ),
+        ("min: 0.7, max: 4.0", "min: 4.0, max: 0.7", "study.yaml: parameters.t1: min (4.0) is not below max (0.7)"),
         ("requirements", "requirments", "unknown key 'requirments'; did you mean 'requirements'?"),
         ("unit:", "units:", "parameters.t1: unknown key 'units'; did you mean 'unit'?"),
         ("kind: python", "kind: pyton", "solver: unknown kind 'pyton'; did you mean 'python'?"),

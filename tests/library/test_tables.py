@@ -46,8 +46,7 @@ def test_the_sheet_with_the_columns_is_found(tmp_path):
 
 def test_a_real_workbook_equals_its_csv():
     one, other = (
-        read_table(shared(f"tables/abaqus_crashbox/crashbox.{kind}"), ["Thickness"])
-        for kind in ("csv", "xlsx")
+        read_table(shared(f"tables/abaqus_crashbox/crashbox.{kind}"), ["Thickness"]) for kind in ("csv", "xlsx")
     )
     assert len(one) == 500
     assert one.numbers("Deformation_CB_mm") == pytest.approx(other.numbers("Deformation_CB_mm"))

@@ -32,11 +32,7 @@ def moments(peer):
         ("lognormal", {"mean": 22, "std": 4.4}, ot.LogNormalMuSigma(22, 4.4).getDistribution()),
         ("uniform", {"lower": 1, "upper": 4}, ot.Uniform(1, 4)),
         ("uniform", {"mean": 2, "half_width": 0.25}, ot.Uniform(1.75, 2.25)),
-        (
-            "multi-uniform",
-            {"edges": [0, 1, 5], "probabilities": [0.6, 0.4]},
-            ot.Histogram([0, 1, 5], [0.6, 0.4]),
-        ),
+        ("multi-uniform", {"edges": [0, 1, 5], "probabilities": [0.6, 0.4]}, ot.Histogram([0, 1, 5], [0.6, 0.4])),
         ("triangular", {"lower": 0, "mode": 1, "upper": 4}, ot.Triangular(0, 1, 4)),
         ("triangular", moments(ot.Triangular(0, 2, 4)), ot.Triangular(0, 2, 4)),
         ("Truncated Normal", moments(CUT) | {"lower": 0, "upper": 5}, CUT),
@@ -46,11 +42,7 @@ def moments(peer):
         ("weibull", {"mean": 10, "cov": 0.3}, ot.WeibullMinMuSigma(10, 3).getDistribution()),
         ("gumbel", {"mean": 10, "std": 3}, ot.GumbelMuSigma(10, 3).getDistribution()),
         ("fréchet", moments(FRECHET), FRECHET),
-        (
-            "beta",
-            {"mean": 3, "std": 0.5, "lower": 2, "upper": 6},
-            ot.BetaMuSigma(3, 0.5, 2, 6).getDistribution(),
-        ),
+        ("beta", {"mean": 3, "std": 0.5, "lower": 2, "upper": 6}, ot.BetaMuSigma(3, 0.5, 2, 6).getDistribution()),
         ("generalised lambda", {"lambdas": [1, 2, 0, 0]}, ot.Logistic(1, 0.5)),
         ("lambda", {"lambdas": [0, 1, 1, 1]}, ot.Uniform(-1, 1)),
         ("bernoulli", {"p": 0.3}, ot.Bernoulli(0.3)),
@@ -63,9 +55,7 @@ def moments(peer):
 )
 def test_quantiles_and_means(kind, keys, peer):
     own = law(kind, **keys)
-    assert own.from_normal(Z) == pytest.approx(
-        [peer.computeQuantile(p)[0] for p in ndtr(Z)], rel=1e-5, abs=1e-7
-    )
+    assert own.from_normal(Z) == pytest.approx([peer.computeQuantile(p)[0] for p in ndtr(Z)], rel=1e-5, abs=1e-7)
     assert own.law.mean() == pytest.approx(peer.getMean()[0], abs=1e-6)
 
 
@@ -79,8 +69,7 @@ def test_scatter_moves_with_a_designs_value(keys):
 
 def test_nataf_reaches_the_stated_correlation():
     inputs = RandomInputs(
-        {"a": law("lognormal", mean=1, std=0.6), "c": 7.0, "b": law("gumbel", mean=0, std=1)},
-        [("a", "b", -0.6)],
+        {"a": law("lognormal", mean=1, std=0.6), "c": 7.0, "b": law("gumbel", mean=0, std=1)}, [("a", "b", -0.6)]
     )
     peers = [ot.LogNormalMuSigma(1, 0.6).getDistribution(), ot.GumbelMuSigma(0, 1).getDistribution()]
     joint = ot.JointDistribution(peers, ot.NormalCopula(ot.CorrelationMatrix(inputs.correlation)))
@@ -93,9 +82,7 @@ def test_nataf_reaches_the_stated_correlation():
 def test_correlations_that_cannot_be_are_refused():
     # Two lognormal variables with a CoV of 1 cannot be correlated below -1 / 2.
     skewed, normal = law("lognormal", mean=1, cov=1), law("normal", mean=0, std=1)
-    with pytest.raises(
-        InputError, match=r"a and b: -0.7 cannot be reached; their distributions allow -0.500 to 1.000"
-    ):
+    with pytest.raises(InputError, match=r"a and b: -0.7 cannot be reached; their distributions allow -0.500 to 1.000"):
         RandomInputs({"a": skewed, "b": skewed}, [("a", "b", -0.7)])
     with pytest.raises(InputError, match="among a, b, c contradict"):
         RandomInputs(dict.fromkeys("abc", normal), [("a", "b", 0.9), ("b", "c", 0.9), ("a", "c", -0.9)])

@@ -87,18 +87,12 @@ def test_a_tables_audit_uses_only_rows_not_trained_on(cli):
     assert cli("models", "audit", "old-runs", "--json").json["runs"] == 50
     registry = Registry()
     version = registry.resolve("old-runs/1")
-    tables = [
-        pd.read_csv(io.BytesIO(registry.file(version, name))) for name in ("training.csv", "audits/00000.csv")
-    ]
+    tables = [pd.read_csv(io.BytesIO(registry.file(version, name))) for name in ("training.csv", "audits/00000.csv")]
     assert not pd.concat(tables).duplicated(["t1", "t2", "m"]).any()
     assert "no design is left" in cli("models", "audit", "old-runs", code=1).err
 
 
 def test_a_damaged_model_is_not_promoted_even_by_force(trained, cli):
-    (file,) = trained.glob(
-        f"artifacts/*/{Registry().resolve('crashbox/2').run_id}/artifacts/model/model.onnx"
-    )
+    (file,) = trained.glob(f"artifacts/*/{Registry().resolve('crashbox/2').run_id}/artifacts/model/model.onnx")
     file.write_bytes(file.read_bytes()[:-9] + b"123456789")
-    assert (
-        "is not the file that was registered" in cli("models", "promote", "crashbox", "--force", code=1).err
-    )
+    assert "is not the file that was registered" in cli("models", "promote", "crashbox", "--force", code=1).err

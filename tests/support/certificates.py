@@ -19,8 +19,6 @@ def make_certificate(folder):
     ]
     names = ["-addext", "subjectAltName=DNS:localhost,IP:127.0.0.1"]
     subprocess.run(
-        [program("openssl"), *request, *names, "-out", files[0], "-keyout", files[1]],
-        check=True,
-        capture_output=True,
+        [program("openssl"), *request, *names, "-out", files[0], "-keyout", files[1]], check=True, capture_output=True
     )
     return files

@@ -20,6 +20,4 @@ def shared(path):
 
 
 def program(name, also=None):
-    return (
-        shutil.which(name) or (also and shutil.which(name, path=also)) or _absent(f"needs the program {name}")
-    )
+    return shutil.which(name) or (also and shutil.which(name, path=also)) or _absent(f"needs the program {name}")

@@ -51,9 +51,7 @@ def python_study(model=MODEL, solver=None, **blocks):
 
 def command_study(script=SCRIPT, solver=None, files=None, **blocks):
     run = [sys.executable, "-S", "solve.py", str(Path("calls.log").resolve())]
-    return write_study(
-        {"kind": "command", "run": run} | (solver or {}), {"solve.py": script} | (files or {}), **blocks
-    )
+    return write_study({"kind": "command", "run": run} | (solver or {}), {"solve.py": script} | (files or {}), **blocks)
 
 
 def calls(event):
@@ -65,7 +63,5 @@ def calls(event):
 def run_designs(study_file, *designs):
     study = load_study(study_file)
     with gateway_for(study) as gateway:
-        runs = dict(
-            gateway.run(gateway.describe(study.solver_name), [Design(d) for d in designs], Purpose.TRAINING)
-        )
+        runs = dict(gateway.run(gateway.describe(study.solver_name), [Design(d) for d in designs], Purpose.TRAINING))
     return [runs[place] for place in range(len(designs))]

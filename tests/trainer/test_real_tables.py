@@ -30,10 +30,7 @@ def four_ways(cli, frame, bounds, limits):
 
 
 def assert_good(judged, feasible, most, record_property):
-    error, kept = (
-        ((judged.verdict == "crashworthy") != feasible).mean(),
-        feasible[judged.probability >= 0.9].mean(),
-    )
+    error, kept = (((judged.verdict == "crashworthy") != feasible).mean(), feasible[judged.probability >= 0.9].mean())
     record_property("error, and feasible at 0.9", f"{error:.4f} {kept:.4f}")
     assert error <= most
     assert kept >= 0.9
@@ -46,25 +43,16 @@ def test_a_car_against_a_pole(cli, record_property):
 
 
 def test_an_abaqus_crashbox(cli, record_property):
-    frame = pd.read_csv(shared("tables/abaqus_crashbox/crashbox.csv")).drop_duplicates(
-        ["Thickness", "Velocity"]
-    )
+    frame = pd.read_csv(shared("tables/abaqus_crashbox/crashbox.csv")).drop_duplicates(["Thickness", "Velocity"])
     limits = {"Peak_Impact_Force_KN": {"max": 45}, "Deformation_CB_mm": {"max": 170}}
     judged = four_ways(cli, frame, {"Thickness": (1, 2), "Velocity": (5000, 10000)}, limits)
-    assert_good(
-        judged,
-        (judged.Peak_Impact_Force_KN <= 45) & (judged.Deformation_CB_mm <= 170),
-        0.025,
-        record_property,
-    )
+    assert_good(judged, (judged.Peak_Impact_Force_KN <= 45) & (judged.Deformation_CB_mm <= 170), 0.025, record_property)
 
 
 def test_rows_are_picked_from_a_workbook_with_repeats(cli):
     solver = {"kind": "table", "file": shared("tables/abaqus_crashbox/crashbox.xlsx")}
     parameters = ranged({"thickness": (1, 2), "velocity": (5000, 10000)})
-    study = write_study(
-        solver, parameters=parameters, requirements={"limits": {"deformation_cb_mm": {"max": 170}}}
-    )
+    study = write_study(solver, parameters=parameters, requirements={"limits": {"deformation_cb_mm": {"max": 170}}})
     assert cli("train", study, "--budget=30", "--json").json["runs"] == 30
     assert cli("train", study, "--json").json["runs"] == 500
 

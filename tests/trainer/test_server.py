@@ -37,12 +37,7 @@ def trainer(home):
     ],
 )
 def test_a_study_from_the_wire_names_nothing_but_a_solver(keys, trainer):
-    study = {
-        "name": "part",
-        "parameters": SQUARE,
-        "solver": {"kind": "gateway", "name": "part"},
-        "requirements": LIMIT,
-    }
+    study = {"name": "part", "parameters": SQUARE, "solver": {"kind": "gateway", "name": "part"}, "requirements": LIMIT}
     with pytest.raises(InputError, match="may not name code, a command, a file or an address"):
         trainer.call(trainer._stub.StartTraining, StartTrainingRequest(study=json.dumps(study | keys)))
 

@@ -26,9 +26,7 @@ def test_a_training_is_an_mlflow_run_and_its_model_loads_as_pyfunc(trained):
         "loo_true_unworthy",
     } < registry.metrics(version).keys()
     first = registry.resolve("crashbox/1")
-    assert (
-        len({point.step for point in registry.client.get_metric_history(first.run_id, "estimated_error")}) > 5
-    )
+    assert len({point.step for point in registry.client.get_metric_history(first.run_id, "estimated_error")}) > 5
     files = {file.path for file in registry.client.list_artifacts(version.run_id)}
     assert files == {"model", "pictures", "report.html", "study.yaml", "training.csv"}
     assert not list(trained.rglob("*.pkl"))
@@ -45,9 +43,7 @@ def test_a_training_is_an_mlflow_run_and_its_model_loads_as_pyfunc(trained):
 
 
 def test_a_graph_that_is_not_the_model_is_refused():
-    one, other = (
-        learn(box((0, 1), (0, 1)), lambda x, k=k: x[:, 0] ** 2 + x[:, 1] - k, budget=10) for k in (0.8, 0.81)
-    )
+    one, other = (learn(box((0, 1), (0, 1)), lambda x, k=k: x[:, 0] ** 2 + x[:, 1] - k, budget=10) for k in (0.8, 0.81))
     with pytest.raises(RefusedError, match="differs from the model's"):
         check_parity(one.model, exported(other))
 
@@ -56,12 +52,7 @@ def test_a_larger_budget_continues_and_a_changed_corridor_needs_no_run(cli):
     cli("init", "crashbox")
     assert cli("train", "study.yaml", "--budget=24", "--json").json["new_runs"] == 24
     before = cli("train", "study.yaml", "--budget=30", "--json").json
-    assert (before["runs"], before["new_runs"], before["version"], before["stop_reason"]) == (
-        30,
-        6,
-        2,
-        "budget",
-    )
+    assert (before["runs"], before["new_runs"], before["version"], before["stop_reason"]) == (30, 6, 2, "budget")
     Path("study.yaml").write_text(
         Path("study.yaml").read_text().replace("28, min: 0, max: 65.93", "20, max: 95").replace("66.02", "95")
     )
@@ -92,8 +83,7 @@ def test_held_out_runs_count_in_the_budget_and_are_never_trained_on(method, cli)
 def test_when_all_runs_fail_it_stops_early_with_the_first_cause(cli):
     study = python_study(MODEL.replace("    return", "    raise RuntimeError('no licence')\n    return"))
     assert re.search(
-        r"all 12 runs failed.*Run 1: model.py, line 4: RuntimeError: no licence",
-        cli("train", study, code=2).err,
+        r"all 12 runs failed.*Run 1: model.py, line 4: RuntimeError: no licence", cli("train", study, code=2).err
     )
 
 
@@ -107,17 +97,11 @@ def test_the_served_model_and_the_report_know_where_the_solver_fails(cli):
     model = MODEL.replace("    return", "    assert b < 0.8, '<script>alert(1)</script>'\n    return")
     name = "$\\y$<b>"
     study = python_study(
-        model.replace('"y"', repr(name)),
-        requirements={"limits": {name: {"max": 1.2}}},
-        training={"budget": 40},
+        model.replace('"y"', repr(name)), requirements={"limits": {name: {"max": 1.2}}}, training={"budget": 40}
     )
     result = cli("train", study, "--json").json
     answer = cli("check", "part@challenger", "a=0.1", "b=0.95", "--json").json
-    assert (answer["verdict"], answer["governing"], answer["probability"]) == (
-        "out_of_domain",
-        "solver_failure",
-        0,
-    )
+    assert (answer["verdict"], answer["governing"], answer["probability"]) == ("out_of_domain", "solver_failure", 0)
     page = Path(result["report"]).read_text()
     assert page.count("&lt;script&gt;alert(1)") == result["failed_runs"] > 0
     assert not re.search(r"<script|\$<b>|(src|href)=\"(?!data:)", page)
@@ -130,13 +114,11 @@ def test_three_services_as_three_processes(cli, start):
     trainer = start("trainer", f"--gateway={gateway.address}", "--port=0", "--json")
     assert cli("train", study, f"--trainer={trainer.address}", "--json").json["runs"] == 14
     assert (
-        cli("trainings", "list", f"--trainer={trainer.address}", "--json").json["trainings"][0]["state"]
-        == "succeeded"
+        cli("trainings", "list", f"--trainer={trainer.address}", "--json").json["trainings"][0]["state"] == "succeeded"
     )
     cli("models", "promote", "part")
     assert (
-        cli("check", "part", "a=0.1", "b=0.2", f"--server={server.address}", "--json").json["verdict"]
-        == "crashworthy"
+        cli("check", "part", "a=0.1", "b=0.2", f"--server={server.address}", "--json").json["verdict"] == "crashworthy"
     )
     Path("in.csv").write_text("Note;B;A\n=1+1;0,2;0,1\nx;0,9;0,9\ny;2;0\n")
     cli("check", "part", "--file=in.csv", "--out=out.csv", f"--server={server.address}")

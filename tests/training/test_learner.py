@@ -99,9 +99,7 @@ def test_a_response_that_the_trend_fits_exactly_stops_early(method):
 
 
 @pytest.mark.parametrize("method", ["responses", "paper"])
-@pytest.mark.parametrize(
-    ("value", "verdict"), [(-2.0, "crashworthy"), (0.0, "crashworthy"), (3.0, "unworthy")]
-)
+@pytest.mark.parametrize(("value", "verdict"), [(-2.0, "crashworthy"), (0.0, "crashworthy"), (3.0, "unworthy")])
 def test_a_constant_response_stops_early_with_one_class(value, verdict, method):
     learner = learn(SQUARE, lambda x: np.full(len(x), value), method=method)
     assert learner.stop.reason == "one_class"
@@ -143,9 +141,7 @@ def test_random_failures_cost_runs_but_no_part_of_the_domain(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_region_where_the_solver_fails_is_learned_and_avoided(seed, stop):
     space = box(*[(0, 1)] * 3)
-    learner = learn(
-        space, lambda x: np.where(x[:, 0] > 0.8, np.nan, wavy(x)), budget=90, stop=stop, seed=seed
-    )
+    learner = learn(space, lambda x: np.where(x[:, 0] > 0.8, np.nan, wavy(x)), budget=90, stop=stop, seed=seed)
     assert learner.data.failed[20:].mean() < 0.2
     designs = space.sample(4000, np.random.default_rng(0))
     called = exported(learner).accepts(designs)
@@ -217,8 +213,6 @@ def test_a_section_with_a_lower_bound_must_be_reached():
 
 def test_probabilities_include_the_solvers_scatter():
     rng = np.random.default_rng(5)
-    learner = learn(
-        SQUARE, lambda x: x[:, 0] - 0.5 + 0.1 * rng.standard_normal(len(x)), budget=150, stop="budget"
-    )
+    learner = learn(SQUARE, lambda x: x[:, 0] - 0.5 + 0.1 * rng.standard_normal(len(x)), budget=150, stop="budget")
     # One deviation of the scatter inside the limit, 84 % of runs pass.
     assert exported(learner).check({"x1": 0.4, "x2": 0.5}).probability == pytest.approx(0.84, abs=0.07)

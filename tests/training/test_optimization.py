@@ -66,22 +66,16 @@ def test_objectives_weigh_mean_variance_and_std():
         "v": {"response": "s", "mean": 0, "variance": 1},
     }
     task = problem({"x": SCATTER}, {}, objectives=objectives)
-    found = task.objectives(
-        exact_predictor(task, total), np.array([[1.0]]), np.array([[-1.0], [1.0]]), np.zeros(1)
-    )
+    found = task.objectives(exact_predictor(task, total), np.array([[1.0]]), np.array([[-1.0], [1.0]]), np.zeros(1))
     assert found[0] == pytest.approx([1.02, 0.7, 0.01])
 
 
 @pytest.mark.parametrize(("dimension", "target"), [(1, 1e-4), (2, 1e-6), (5, 1e-3), (9, 1e-2)])
 def test_population_failure_probabilities(dimension, target):
-    task = problem(
-        {f"x{k}": SCATTER for k in range(dimension)}, {"s": {"min": 0}}, objectives={"s": {}}, max_pf=target
-    )
+    task = problem({f"x{k}": SCATTER for k in range(dimension)}, {"s": {"min": 0}}, objectives={"s": {}}, max_pf=target)
     betas = np.array([-1, 1, -ndtri(target)])
     designs = np.outer(betas * 0.1 / np.sqrt(dimension), np.ones(dimension))
-    found = Rays.of(task, 16, np.random.default_rng(0)).probabilities(
-        task, exact_predictor(task, total), designs, 0.0
-    )
+    found = Rays.of(task, 16, np.random.default_rng(0)).probabilities(task, exact_predictor(task, total), designs, 0.0)
     assert found == pytest.approx(ndtr(-betas), rel=0.15)
 
 
@@ -101,9 +95,7 @@ def test_refinement_fills_empty_bins_in_each_cluster():
 def test_additive_kriging_follows_a_sum_of_waves_from_few_runs():
     rng = np.random.default_rng(0)
     runs, fresh = rng.random((70, 3)), rng.random((200, 3))
-    mean, deviation = (
-        AdditiveKriging().fit(runs, np.sin(18 * runs).sum(axis=1)).predict(fresh, return_std=True)
-    )
+    mean, deviation = AdditiveKriging().fit(runs, np.sin(18 * runs).sum(axis=1)).predict(fresh, return_std=True)
     errors = np.abs(mean - np.sin(18 * fresh).sum(axis=1))
     assert np.median(errors) < 0.01
     assert (errors < 3 * deviation).mean() > 0.9

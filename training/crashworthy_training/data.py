@@ -29,7 +29,7 @@ class RunData:
     @property
     def failed(self) -> Mask:
         always_there = [criterion.start is None for criterion in self.criteria]
-        return ~np.isfinite(self.responses[:, always_there]).all(axis=1)
+        return ~np.all(np.isfinite(self.responses[:, always_there]), axis=1)
 
     @property
     def feasible(self) -> Mask:
@@ -44,6 +44,4 @@ class RunData:
         return ~self.failed & np.isfinite(self.responses[:, criterion])
 
     def extended(self, designs: Floats, responses: Floats) -> Self:
-        return type(self)(
-            self.criteria, np.vstack([self.designs, designs]), np.vstack([self.responses, responses])
-        )
+        return type(self)(self.criteria, np.vstack([self.designs, designs]), np.vstack([self.responses, responses]))

@@ -29,16 +29,12 @@ class Failures:
     def of(cls, space: DesignSpace, data: RunData) -> Self:
         failed = data.failed
         succeeded = {design.tobytes() for design in data.designs[~failed]}
-        designs = data.designs[
-            [k for k in np.flatnonzero(failed) if data.designs[k].tobytes() not in succeeded]
-        ]
+        designs = data.designs[[k for k in np.flatnonzero(failed) if data.designs[k].tobytes() not in succeeded]]
         if failed.sum() < 2 or failed.all():
             return cls(space, designs, None)
         # A rough kernel with long scales follows a step without ringing, and carries it on past the last run.
         bounds = (space.lower, space.upper)
-        model = Kriging(bounds, "matern12", nugget=(1e-3, 30.0), min_length=1.0).fit(
-            data.designs, 1.0 - failed
-        )
+        model = Kriging(bounds, "matern12", nugget=(1e-3, 30.0), min_length=1.0).fit(data.designs, 1.0 - failed)
         misses = (np.clip(model.loo_mean_, 0, 1) - ~failed) ** 2
         # Failures at random say nothing about a place; the model must explain them clearly better than chance.
         evidence = len(data) * np.log(failed.var() / max(misses.mean(), 1e-12))

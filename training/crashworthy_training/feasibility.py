@@ -33,6 +33,10 @@ class FeasibilityModel(BaseEstimator):
     surrogates only supply the margins.
     """
 
+    data_: RunData
+    judge_: Judge
+    surrogates_: list[DynamicSurrogate]
+
     def __init__(
         self,
         space: DesignSpace,
@@ -88,17 +92,13 @@ class FeasibilityModel(BaseEstimator):
     def margin_scales(self) -> Floats:
         """What makes margins comparable: each limit's size, or the response's where the limit is 0."""
         sizes = np.nan_to_num(np.abs(self.data_.responses[~self.data_.failed])).mean(axis=0)
-        return np.array(
-            [max(map(abs, c.limits)) or size or 1.0 for c, size in zip(self.criteria, sizes, strict=True)]
-        )
+        return np.array([max(map(abs, c.limits)) or size or 1.0 for c, size in zip(self.criteria, sizes, strict=True)])
 
     def left_out_probability(self) -> Floats:
         """For each run that succeeded, the probability from a model that has not seen it."""
         data = self.data_
         if self.method == "paper":
-            return self.judge_.probability(
-                self.margin_.loo_mean_[:, None], self.margin_.loo_std_[:, None] ** 2
-            )
+            return self.judge_.probability(self.margin_.loo_mean_[:, None], self.margin_.loo_std_[:, None] ** 2)
         means, variances = self.judge_.moments(data.designs)
         variances += self.judge_.noise
         for k, surrogate in enumerate(self.surrogates_):
@@ -146,6 +146,4 @@ class FeasibilityModel(BaseEstimator):
             return self.margin_.updated(designs, g)
         start: Scales | None = self.margin_.scales_ if effort == "tune" else None
         bounds = (self.space.lower, self.space.upper)
-        return Kriging(bounds, "matern52", "lars", nugget=(MIN_NUGGET, MIN_NUGGET), start=start).fit(
-            designs, g
-        )
+        return Kriging(bounds, "matern52", "lars", nugget=(MIN_NUGGET, MIN_NUGGET), start=start).fit(designs, g)

@@ -39,9 +39,7 @@ def confidence_from_tests(
     dynamic Kriging stands in for it.
     """
     columns = {inputs.names.index(name): tests for name, tests in input_tests.items()}
-    candidates = np.tile(
-        inputs.from_normal(normal_hypercube(_POINTS, inputs.dimension, rng)), (_CANDIDATES, 1, 1)
-    )
+    candidates = np.tile(inputs.from_normal(normal_hypercube(_POINTS, inputs.dimension, rng)), (_CANDIDATES, 1, 1))
     fitted = inputs.from_normal(rng.standard_normal((_BEST_FIT_POINTS, inputs.dimension)))
     for k, tests in columns.items():
         candidates[:, :, k] = candidate_values(tests, candidates[:, :, k], rng)
@@ -49,9 +47,7 @@ def confidence_from_tests(
     pooled = candidates.reshape(-1, len(inputs.names))
     if budget:
         solve = _stand_in(solve, criteria, pooled, budget, rng)
-    spreads = (
-        np.ma.masked_invalid(solve(pooled).reshape(_CANDIDATES, _POINTS, -1)).std(axis=1, ddof=1).filled(0)
-    )
+    spreads = np.ma.masked_invalid(solve(pooled).reshape(_CANDIDATES, _POINTS, -1)).std(axis=1, ddof=1).filled(0)
     simulated = solve(fitted)
     return {
         c.name: Belief(

@@ -39,9 +39,7 @@ class Judge:
     thresholds: Floats
 
     @classmethod
-    def of(
-        cls, criteria: Sequence[Criterion], posteriors: Sequence[Posterior], warps: Sequence[Warp]
-    ) -> "Judge":
+    def of(cls, criteria: Sequence[Criterion], posteriors: Sequence[Posterior], warps: Sequence[Warp]) -> "Judge":
         logic = Logic.of(criteria)
         thresholds = np.empty(len(logic.response))
         for event, k in enumerate(logic.response):
@@ -60,9 +58,7 @@ class Judge:
         means, variances = np.empty((2, len(designs), len(self.criteria)))
         depth = None
         for k in reversed(range(len(self.criteria))):
-            means[:, k], variances[:, k] = self.posteriors[k].moments(
-                with_depth(self.criteria[k], designs, depth)
-            )
+            means[:, k], variances[:, k] = self.posteriors[k].moments(with_depth(self.criteria[k], designs, depth))
             if k == depth_index(self.criteria):
                 depth = self.warps[k].inverse(means[:, k])
         return means, variances
@@ -72,9 +68,7 @@ class Judge:
         medians = np.empty((len(designs), len(self.criteria)))
         for k in reversed(range(len(self.criteria))):
             depth = medians[:, depth_index(self.criteria) or 0]
-            medians[:, k] = self.warps[k].inverse(
-                self.posteriors[k].mean(with_depth(self.criteria[k], designs, depth))
-            )
+            medians[:, k] = self.warps[k].inverse(self.posteriors[k].mean(with_depth(self.criteria[k], designs, depth)))
         return medians
 
     def features(self, designs: Floats) -> list[Features]:

@@ -59,7 +59,7 @@ def scatter_of(
     mean, std = float(values.mean()), float(values.std(ddof=1))
     std = std if std > 1e-12 * abs(mean) else 0.0
     law = best_fit(values) if std else None
-    failing, unsafe = (limit and _exceedance(limit, values, law) for limit in (failure, safety))
+    failing, unsafe = (_exceedance(limit, values, law) if limit else None for limit in (failure, safety))
     light = (
         "red"
         if failing and failing.counted
@@ -70,9 +70,19 @@ def scatter_of(
     shape = (float(stats.skew(values)), float(stats.kurtosis(values, fisher=False))) if std else (0.0, 0.0)
     explained, totals = _sensitivities(values, points) if std else (1.0, np.zeros(len(inputs)))
     return Scatter(
-        mean, std, std / abs(mean) if mean else None, *shape, float(values.min()), float(values.max()),
-        law.spec.type if law else "constant", failing, unsafe, light, explained, dict(zip(inputs, totals.tolist(), strict=True)),
-    )  # fmt: skip
+        mean,
+        std,
+        std / abs(mean) if mean else None,
+        *shape,
+        float(values.min()),
+        float(values.max()),
+        law.spec.type if law else "constant",
+        failing,
+        unsafe,
+        light,
+        explained,
+        dict(zip(inputs, totals.tolist(), strict=True)),
+    )
 
 
 def best_fit(values: Floats) -> Marginal:
@@ -91,11 +101,11 @@ def warnings_about(found: Mapping[str, Scatter]) -> list[str]:
     vague = [name for name, scatter in found.items() if scatter.explained < 0.8]
     return [
         *[
-            f"the probability of failing {', '.join(far)} is an extrapolation of a fitted distribution; `crashworthy reliability` measures it"
+            f"the probability of failing {', '.join(far)} is an extrapolation of a fitted "
+            "distribution; `crashworthy reliability` measures it"
         ]
         * bool(far),
-        *[f"a surrogate explains under 80 % of {', '.join(vague)}, so the sensitivities are incomplete"]
-        * bool(vague),
+        *[f"a surrogate explains under 80 % of {', '.join(vague)}, so the sensitivities are incomplete"] * bool(vague),
     ]
 
 
@@ -111,17 +121,12 @@ def _sensitivities(values: Floats, points: Floats) -> tuple[float, Floats]:
     values, points = values[:_FITTING_RUNS], points[:_FITTING_RUNS]
     model, dimension = DynamicSurrogate().fit(points, values), points.shape[1]
     explained = float(
-        np.clip(
-            1 - np.mean((model.warp_.inverse(model.loo_mean_) - values) ** 2) / (values.var() or 1.0), 0, 1
-        )
+        np.clip(1 - np.mean((model.warp_.inverse(model.loo_mean_) - values) ** 2) / (values.var() or 1.0), 0, 1)
     )
-    one, other = np.hsplit(
-        special.ndtri(qmc.Sobol(2 * dimension, rng=0).random_base2(12).clip(1e-6, 1 - 1e-6)), 2
-    )
+    one, other = np.hsplit(special.ndtri(qmc.Sobol(2 * dimension, rng=0).random_base2(12).clip(1e-6, 1 - 1e-6)), 2)
     base = model.mean(one)
     # Jansen's estimator: half the mean square change when one input alone is drawn anew.
     changes = [
-        np.mean((model.mean(np.where(row, other, one)) - base) ** 2) / 2
-        for row in np.eye(dimension, dtype=bool)
+        np.mean((model.mean(np.where(row, other, one)) - base) ** 2) / 2 for row in np.eye(dimension, dtype=bool)
     ]
     return explained, explained * np.array(changes) / (base.var() or 1.0)

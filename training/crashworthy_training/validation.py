@@ -53,9 +53,7 @@ class Confusion:
             f"{basis}_false_crashworthy_bound": upper_bound(
                 self.false_crashworthy, self.called_crashworthy, confidence
             ),
-            f"{basis}_false_unworthy_bound": upper_bound(
-                self.false_unworthy, self.called_unworthy, confidence
-            ),
+            f"{basis}_false_unworthy_bound": upper_bound(self.false_unworthy, self.called_unworthy, confidence),
             f"{basis}_confidence": confidence,
         }
 

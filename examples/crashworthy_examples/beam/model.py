@@ -11,8 +11,4 @@ def simulate(
 ) -> dict[str, Floats]:
     inertia = width * height**3 / 12
     stress = load * length * height / (8 * inertia)
-    return {
-        "deflection": load * length**3 / (48 * E * inertia),
-        "stress": stress,
-        "load_ratio": stress / strength,
-    }
+    return {"deflection": load * length**3 / (48 * E * inertia), "stress": stress, "load_ratio": stress / strength}

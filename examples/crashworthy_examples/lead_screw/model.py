@@ -1,7 +1,7 @@
 """Friction-induced vibration of a lead screw and its nut (Bogoclu, Roos and Nestorović), in SI units.
 
 The frequency is that of the linearised system, where the paper takes it from a spectrum, so the paper's
-figures are no target.
+figures are no target. The size of a stick-slip motion is only approximate.
 """
 
 import numpy as np
@@ -15,11 +15,7 @@ STEPS = 2000  # in the one second that is simulated
 
 def friction(speed: Floats, radius: Floats, angle: Floats) -> Floats:
     """Coulomb, Stribeck and viscous parts."""
-    return (
-        0.218
-        + 0.0203 * np.exp(-radius * np.abs(speed) / (0.0137042 * np.cos(angle)))
-        - 4.47e-4 * np.abs(speed)
-    )
+    return 0.218 + 0.0203 * np.exp(-radius * np.abs(speed) / (0.0137042 * np.cos(angle))) - 4.47e-4 * np.abs(speed)
 
 
 def simulate(
@@ -39,7 +35,8 @@ def simulate(
         [-stiffness / inertia - on_screw * k, on_screw * k, -damping / inertia - on_screw * c, on_screw * c],
         [-on_nut * k, on_nut * k, -on_nut * c, on_nut * c],
     ]
-    modes = np.abs(np.linalg.eigvals(np.moveaxis(np.array(system), -1, 0)).imag) / (2 * np.pi)
+    roots = np.linalg.eigvals(np.moveaxis(np.array(system), -1, 0))
+    modes = np.abs(roots.imag) / (2 * np.pi)
     frequency = np.where(modes > 0, modes, np.inf).min(axis=1).clip(max=HIGHEST_FREQUENCY)
 
     # The implicit midpoint rule, with the friction of the step's start: stable however stiff the contact.
@@ -54,8 +51,7 @@ def simulate(
         r2 = nut * v2 + h * (slip * t - b * k * (y2 - y1))
         determinant = m11 * m22 - a * b * coupling**2
         w1, w2 = (m22 * r1 + a * coupling * r2) / determinant, (m11 * r2 + b * coupling * r1) / determinant
-        y1, y2, v1, v2 = (
-            np.clip(x, -1e6, 1e6) for x in (y1 + 2 * h * w1, y2 + 2 * h * w2, 2 * w1 - v1, 2 * w2 - v2)
-        )
-    # Past ten times the limit the screw has locked, and the size of the error means nothing.
-    return {"frequency": frequency, "position_error": np.minimum(np.abs(y2), 1.0)}
+        y1, y2, v1, v2 = (np.clip(x, -1e6, 1e6) for x in (y1 + 2 * h * w1, y2 + 2 * h * w2, 2 * w1 - v1, 2 * w2 - v2))
+    # A screw that locks does so faster than the steps can follow, and then the error's size means nothing.
+    locks = roots.real.max(axis=1) > STEPS / 10
+    return {"frequency": frequency, "position_error": np.where(locks, 1.0, np.minimum(np.abs(y2), 1.0))}

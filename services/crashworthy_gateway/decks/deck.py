@@ -67,9 +67,7 @@ class Deck:
 
     def working_folder(self, folder: Path) -> Path:
         """Where the solver runs: deep enough in the run's folder for includes that start with `..`."""
-        return folder.joinpath(
-            *["deck"] * max((target.parts.count("..") for _, target, *_ in self._files), default=0)
-        )
+        return folder.joinpath(*["deck"] * max((target.parts.count("..") for _, target, *_ in self._files), default=0))
 
     def write(self, folder: Path, values: Mapping[str, float]) -> None:
         working = self.working_folder(folder)
@@ -88,9 +86,7 @@ class Deck:
             pairs = zip(data.split(b"\n"), filled(data, slots, values).split(b"\n"), strict=True)
             for number, (old, new) in enumerate(pairs, start=1):
                 if old != new:
-                    yield Change(
-                        target, number, *(line.decode(errors="replace").rstrip() for line in (old, new))
-                    )
+                    yield Change(target, number, *(line.decode(errors="replace").rstrip() for line in (old, new)))
 
 
 def _parameter(definition: Definition, file: InputFile, parameters: Mapping[str, bool]) -> str | None:
@@ -112,9 +108,7 @@ def _slots(file: InputFile, files: Sequence[InputFile], parameters: Mapping[str,
         if any(slot.start < place.end and place.start < slot.end for slot in slots):
             continue
         if place.integer and not parameters[name]:
-            raise InputError(
-                f"{file.source}: defines {name!r} as an integer; give it `integer: true` in the study"
-            )
+            raise InputError(f"{file.source}: defines {name!r} as an integer; give it `integer: true` in the study")
         slots.append(
             replace(
                 place,

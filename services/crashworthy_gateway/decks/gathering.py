@@ -64,28 +64,20 @@ def gather(folder: Path, entries: Sequence[str]) -> Iterator[InputFile]:
             file = InputFile(source, target, data, dialect, dialect.scan(data))
             yield file
             search_paths += file.scan.search_paths
-            bases = [
-                (main.parent, placed.parent),
-                (source.parent, target and target.parent),
-                (folder, Path()),
-            ]
+            bases = [(main.parent, placed.parent), (source.parent, target and target.parent), (folder, Path())]
             queue += [(*_locate(name, source, bases, search_paths), dialect) for name in file.scan.includes]
 
 
 def _expand(folder: Path, entry: str) -> Iterator[tuple[Path, Path]]:
     """A file keeps its path within the study's folder; one from elsewhere lands by its name."""
-    found = (
-        [entry] if (folder / entry).exists() else sorted(glob.glob(entry, root_dir=folder, recursive=True))
-    )
+    found = [entry] if (folder / entry).exists() else sorted(glob.glob(entry, root_dir=folder, recursive=True))
     if not found:
         raise InputError(f"solver.files: there is no {folder / entry}")
     for name in found:
         path = Path(os.path.normpath(folder / name))
         base = folder if path.is_relative_to(folder) else path.parent
         for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
-            hidden = any(
-                part.startswith(".") or part == "__pycache__" for part in file.relative_to(path).parts
-            )
+            hidden = any(part.startswith(".") or part == "__pycache__" for part in file.relative_to(path).parts)
             if file.is_file() and not hidden:
                 yield file, file.relative_to(base).with_name(file.name.removesuffix(".tpl"))
 
@@ -97,11 +89,7 @@ def _locate(
         relative = Path(prefix.replace("\\", "/"), name.replace("\\", "/"))
         for source, target in bases:
             if (source / relative).is_file():
-                placed = (
-                    None
-                    if target is None or relative.is_absolute()
-                    else Path(os.path.normpath(target / relative))
-                )
+                placed = None if target is None or relative.is_absolute() else Path(os.path.normpath(target / relative))
                 return Path(os.path.normpath(source / relative)), placed
     raise InputError(f"{includer}: includes {name!r}, which does not exist")
 

@@ -41,18 +41,13 @@ def _fields(offset: int, line: bytes, width: int, expression: bool) -> Iterator[
         pattern = rb"([^,]*),\s*(.*?)\s*$" if expression else rb"([^,]*),\s*([^,]*?)\s*(?:,|$)"
         for pair in re.finditer(pattern, line):
             label = pair[1].strip()
-            yield (
-                label,
-                Slot(offset + pair.start(2), offset + pair.end(2), None, width, integer=_is_integer(label)),
-            )
+            yield (label, Slot(offset + pair.start(2), offset + pair.end(2), None, width, integer=_is_integer(label)))
     elif expression:
         label, start = line[:width].strip(), min(width, len(line))
         if line[:width].strip():
             yield (
                 label,
-                Slot(
-                    offset + start, offset + len(line), None, width, True, _is_integer(label), width - start
-                ),
+                Slot(offset + start, offset + len(line), None, width, True, _is_integer(label), width - start),
             )
     else:
         for start in range(0, min(len(line), 8 * width), 2 * width):

@@ -8,9 +8,7 @@ from crashworthy.arithmetic import Formula
 from crashworthy.errors import InputError, suggest
 from crashworthy_gateway.decks.slots import FREE_WIDTH, Slot
 
-_PLACEHOLDER = re.compile(
-    rb"<<(?P<opt>[^<>\r\n]{1,200})>>|(?<![$\\])\{(?P<dakota>[^{}\r\n]{1,200})\}|<(?P<angle>\w+)>"
-)
+_PLACEHOLDER = re.compile(rb"<<(?P<opt>[^<>\r\n]{1,200})>>|(?<![$\\])\{(?P<dakota>[^{}\r\n]{1,200})\}|<(?P<angle>\w+)>")
 _PARTS = re.compile(r"(?:\s*(?P<name>\w+)\s*=)?(?P<formula>.*?)(?::\s*(?P<width>\d{1,2})\s*)?")
 _DIRECTIVE = re.compile(r"\s*(ECHO|include)\s*\(.*\)\s*")
 
@@ -55,9 +53,7 @@ def find(
             if formula or kind == "opt":
                 unknown = min(formula.names - parameters.keys()) if formula else text
                 line = data.count(b"\n", 0, match.start()) + 1
-                faults.append(
-                    f"{source}: line {line}: {unknown!r} is not a parameter; {suggest(unknown, parameters)}"
-                )
+                faults.append(f"{source}: line {line}: {unknown!r} is not a parameter; {suggest(unknown, parameters)}")
             if kind == "opt" and syntax.braces:
                 raise InputError(faults[-1])
             continue
@@ -65,12 +61,7 @@ def find(
         fixed = int(parts["width"] or 0) or (None if b"," in before + after else syntax.width)
         width = fixed or syntax.width or FREE_WIDTH
         slot = Slot(
-            match.start(),
-            match.end(),
-            formula,
-            width,
-            bool(fixed),
-            parameters.get(formula.parameter or "", False),
+            match.start(), match.end(), formula, width, bool(fixed), parameters.get(formula.parameter or "", False)
         )
         (braced if kind == "dakota" else slots).append(slot)
     if not any(slot.formula and slot.formula.names for slot in braced):
@@ -80,14 +71,10 @@ def find(
     return slots + braced
 
 
-def _formula(
-    name: str | None, text: str, parameters: Mapping[str, bool], defaults: dict[str, float]
-) -> Formula | None:
+def _formula(name: str | None, text: str, parameters: Mapping[str, bool], defaults: dict[str, float]) -> Formula | None:
     """Dakota's `{name=default}` keeps its default, for later placeholders too, unless the study has the name."""
     spelled = {parameter.casefold(): parameter for parameter in parameters}
-    if (name or text) in parameters or (
-        (name or text).casefold() in spelled and not name and text not in defaults
-    ):
+    if (name or text) in parameters or ((name or text).casefold() in spelled and not name and text not in defaults):
         return Formula.of(spelled[(name or text).casefold()])
     formula = Formula.parse(
         re.sub(r"\b[A-Za-z_]\w*", lambda m: f"({defaults[m[0]]})" if m[0] in defaults else m[0], text)

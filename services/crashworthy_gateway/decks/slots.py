@@ -64,9 +64,7 @@ def spell(value: float, width: int, *, integer: bool = False) -> str:
     return min(fitting, key=lambda text: abs(float(text) - value))
 
 
-def blocks(
-    data: bytes, heading: bytes, marker: bytes, comment: bytes
-) -> Iterator[tuple[str, list[tuple[int, bytes]]]]:
+def blocks(data: bytes, heading: bytes, marker: bytes, comment: bytes) -> Iterator[tuple[str, list[tuple[int, bytes]]]]:
     """Each keyword line that matches `heading`, with the offset and text of its lines, comments left out."""
     for match in re.finditer(rb"(?im)^(?:\xef\xbb\xbf)?(" + heading + rb"[^\r\n]*)\r?\n", data):
         lines, start = [], match.end()

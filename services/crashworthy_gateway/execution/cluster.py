@@ -24,9 +24,7 @@ def _executor() -> LocalExecutor:
 def _execute(job: Job) -> None:
     """Runs in a Dask worker, which owns the solver's process just as a gateway would."""
     if not os.path.isdir(job.home):  # noqa: PTH112
-        raise RefusedError(
-            f"the Dask worker on {socket.gethostname()} cannot see {job.home}; use a shared file system"
-        )
+        raise RefusedError(f"the Dask worker on {socket.gethostname()} cannot see {job.home}; use a shared file system")
     _executor().execute(job)
 
 
@@ -40,23 +38,14 @@ class DaskExecutor:
         self._cluster: Any = None
         try:
             if execution.queue:
-                self._cluster = getattr(dask_jobqueue, f"{execution.queue.upper()}Cluster")(
-                    **_job_options(execution)
-                )
+                self._cluster = getattr(dask_jobqueue, f"{execution.queue.upper()}Cluster")(**_job_options(execution))
                 self._cluster.adapt(minimum_jobs=0, maximum_jobs=workers, wait_count=30)
-            files: dict[str, Any] = {
-                key: os.environ.get(f"CRASHWORTHY_TLS_{name}") for key, name in _TLS_FILES.items()
-            }
+            files: dict[str, Any] = {key: os.environ.get(f"CRASHWORTHY_TLS_{name}") for key, name in _TLS_FILES.items()}
             security = (
-                Security(require_encryption=True, **files)
-                if (execution.scheduler or "").startswith("tls://")
-                else None
+                Security(require_encryption=True, **files) if (execution.scheduler or "").startswith("tls://") else None
             )
             self._client = Client(
-                self._cluster or execution.scheduler,
-                timeout=_CONNECT_SECONDS,
-                set_as_default=False,
-                security=security,
+                self._cluster or execution.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False, security=security
             )
         except (TypeError, ValueError) as error:
             raise InputError(f"execution: {error}") from error
@@ -78,9 +67,7 @@ class DaskExecutor:
                 raise RefusedError(
                     f"the Dask scheduler was lost during run {job.id}; run the same command again"
                 ) from error
-        raise RefusedError(
-            f"Dask workers keep dying during run {job.id}; are their time and memory limits too low?"
-        )
+        raise RefusedError(f"Dask workers keep dying during run {job.id}; are their time and memory limits too low?")
 
     def close(self) -> None:
         self._client.close()
@@ -91,9 +78,7 @@ class DaskExecutor:
 def _job_options(execution: Execution) -> dict[str, Any]:
     """One run a batch job, whatever its cores. The scheduler takes only its own workers, over TLS."""
     options: dict[str, Any] = dict(execution.options)
-    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"} | options.get(
-        "scheduler_options", {}
-    )
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"} | options.get("scheduler_options", {})
     if "interface" not in options and "interface" not in scheduler:
         # With no host, Dask would probe a public address to find its own.
         scheduler.setdefault("host", socket.gethostname())

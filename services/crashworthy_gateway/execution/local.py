@@ -53,9 +53,7 @@ class Worker:
             raise TimeoutError
         if not (line := self._process.stdout.readline()):
             code = self._process.wait()
-            raise Interrupted(
-                f"the worker process died with {f'signal {-code}' if code < 0 else f'code {code}'}"
-            )
+            raise Interrupted(f"the worker process died with {f'signal {-code}' if code < 0 else f'code {code}'}")
         if reply := json.loads(line):
             raise getattr(errors, reply["error"], Interrupted)(reply["message"])
 
@@ -92,9 +90,7 @@ class LocalExecutor:
                 retries -= 1
                 continue
             except TimeoutError:
-                failure = Outcome(
-                    failure=f"the time limit of {job.timeout:g} s was reached", seconds=job.timeout or 0
-                )
+                failure = Outcome(failure=f"the time limit of {job.timeout:g} s was reached", seconds=job.timeout or 0)
                 retries -= 1
             except Interrupted as error:
                 failure = Outcome(failure=str(error))

@@ -81,9 +81,7 @@ def _make(solver: Solver, job: Job, started: Callable[[], None]) -> None:
         print(os.environ[MARK], end="", file=lock, flush=True)
         began = time.monotonic()
         try:
-            outcome = solver.run(
-                Design(job.values), folder, run_folder(job.home, job.twin) if job.twin else None
-            )
+            outcome = solver.run(Design(job.values), folder, run_folder(job.home, job.twin) if job.twin else None)
         except (StorageError, RefusedError):
             raise
         except CrashworthyError as error:

@@ -11,19 +11,7 @@ import numpy as np
 from crashworthy.errors import InputError, RunError
 from crashworthy_gateway.results.channels import Channel, Channels, Series
 
-_NOT_DATA = {
-    "time",
-    "ids",
-    "side",
-    "cycle",
-    "legend",
-    "legend_ids",
-    "title",
-    "version",
-    "revision",
-    "date",
-    "setid",
-}
+_NOT_DATA = {"time", "ids", "side", "cycle", "legend", "legend_ids", "title", "version", "revision", "date", "setid"}
 
 
 def read_binout(paths: Sequence[Path]) -> Channels:
@@ -42,9 +30,7 @@ def read_binout(paths: Sequence[Path]) -> Channels:
                     folder = "/".join(part for part in branch if part != "forces")
                     channels[f"{folder}/{variable}"] = partial(_channel, binout, branch, variable, 0)
                     if "side" in variables:
-                        channels[f"{folder}/master_{variable}"] = partial(
-                            _channel, binout, branch, variable, 1
-                        )
+                        channels[f"{folder}/master_{variable}"] = partial(_channel, binout, branch, variable, 1)
         except Exception as error:  # the reader raises whatever a damaged file leads it to
             raise RunError(f"{path.name} is not a readable binout: {error!r}") from error
     return channels

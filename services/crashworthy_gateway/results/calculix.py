@@ -18,9 +18,7 @@ def read_dat(path: Path) -> Channels:
             quantity = heading[1].replace(" ", "_")
             components = [part.strip() for part in (heading[2] or "").split(",")]
             names = [
-                f"{quantity}/{part}".rstrip("/")
-                for part in components
-                if part not in ("elem", "element", "integ.pnt.")
+                f"{quantity}/{part}".rstrip("/") for part in components if part not in ("elem", "element", "integ.pnt.")
             ]
             entity, time = heading[3], numbers(heading[4])[0]
         elif re.search(r"[A-DF-Za-z]{2}", line.replace("NaN", "")):

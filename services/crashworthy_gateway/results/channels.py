@@ -16,8 +16,7 @@ from crashworthy.files import read_text
 MAX_BYTES = 2 * 2**30
 
 NUMBER = re.compile(
-    r"[-+]?(?:\d*\.\d*(?:[EeDd][-+]?\d\d?\d??(?!\d)|[-+]\d{3}(?![\d.]))?|NaN|Inf(?:inity)?|\*{3,})",
-    re.IGNORECASE,
+    r"[-+]?(?:\d*\.\d*(?:[EeDd][-+]?\d\d?\d??(?!\d)|[-+]\d{3}(?![\d.]))?|NaN|Inf(?:inity)?|\*{3,})", re.IGNORECASE
 )
 """A Fortran real. Numbers may touch, and a three-digit exponent loses its E."""
 
@@ -54,9 +53,7 @@ class Recorder:
     """Collects rows of a text file into channels."""
 
     def __init__(self) -> None:
-        self._rows: dict[tuple[str, ...], dict[str, dict[float, list[float]]]] = defaultdict(
-            lambda: defaultdict(dict)
-        )
+        self._rows: dict[tuple[str, ...], dict[str, dict[float, list[float]]]] = defaultdict(lambda: defaultdict(dict))
 
     def add(self, names: Sequence[str], entity: str, time: float, values: Sequence[float]) -> None:
         """A row that was cut short is dropped; after a restart, a time's last row counts."""
@@ -68,9 +65,7 @@ class Recorder:
 
     def _channel(self, name: str) -> Channel:
         return {
-            entity: Series(
-                np.array(sorted(rows)), np.array([rows[time][names.index(name)] for time in sorted(rows)])
-            )
+            entity: Series(np.array(sorted(rows)), np.array([rows[time][names.index(name)] for time in sorted(rows)]))
             for names, entities in self._rows.items()
             if name in names
             for entity, rows in entities.items()

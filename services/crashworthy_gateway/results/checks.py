@@ -14,11 +14,7 @@ from crashworthy.study.outputs import EnergyBalance
 def check_end_time(curves: Mapping[str, Floats], end_time: float) -> None:
     """The run must have reached its end time, or the impactor must have stopped."""
     time, depth = curves.get("time"), curves.get("deformation")
-    if (
-        time is None
-        or len(time) < 2
-        or time[-1] >= end_time - max(1.01 * np.diff(time).max(), 0.01 * end_time)
-    ):
+    if time is None or len(time) < 2 or time[-1] >= end_time - max(1.01 * np.diff(time).max(), 0.01 * end_time):
         return
     if depth is not None and depth.shape == time.shape:
         speed = np.diff(depth) / np.maximum(np.diff(time), 1e-300)
@@ -34,9 +30,7 @@ def check_energy(curves: Mapping[str, Floats], balance: EnergyBalance) -> None:
         raise RunError(f"energy_balance needs a curve {balance.curve!r} that does not start at 0")
     drift = np.abs(energy / energy[0] - 1).max()
     if not drift <= balance.tolerance:
-        raise RunError(
-            f"{balance.curve} changes by {100 * drift:.3g}%, more than the allowed {balance.tolerance:.1%}"
-        )
+        raise RunError(f"{balance.curve} changes by {100 * drift:.3g}%, more than the allowed {balance.tolerance:.1%}")
 
 
 def dropped(outcome: Outcome, energy: float) -> Outcome:
@@ -54,6 +48,5 @@ def dropped(outcome: Outcome, energy: float) -> Outcome:
     last = np.sqrt(force[k] ** 2 + 2 * slope * (energy - work[k]))
     end = depth[k] + 2 * (energy - work[k]) / (force[k] + last)
     return replace(
-        outcome,
-        curves={"deformation": np.append(depth[: k + 1], end), "force": np.append(force[: k + 1], last)},
+        outcome, curves={"deformation": np.append(depth[: k + 1], end), "force": np.append(force[: k + 1], last)}
     )

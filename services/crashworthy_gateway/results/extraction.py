@@ -58,9 +58,7 @@ def find_files(folder: Path, pattern: str) -> list[Path]:
     if not names:
         parent = (folder / pattern).parent
         present = sorted(path.name for path in parent.iterdir()) if parent.is_dir() else []
-        raise MissingFileError(
-            f"there is no file {pattern!r}; the folder has {listing(present) or 'nothing'}"
-        )
+        raise MissingFileError(f"there is no file {pattern!r}; the folder has {listing(present) or 'nothing'}")
     return [folder / name for name in sorted(names)]
 
 
@@ -76,9 +74,7 @@ def _pick(channels: Channels, name: str, output: Output) -> Series:
         choices = listing([names[k] for k in found] or names, most=80)
         raise RunError(f"{output.file} has {cause} {wanted!r}; choose from {choices}")
     if name == "force" and output.impulse is None and re.search(r"\bvar \d+$", names[found[0]]):
-        raise RunError(
-            f"OpenRadioss stores impulses in columns like {wanted!r}; say `impulse: true` (or false)"
-        )
+        raise RunError(f"OpenRadioss stores impulses in columns like {wanted!r}; say `impulse: true` (or false)")
     return summed(channels[names[found[0]]](), output.id, f"{output.file}: {names[found[0]]}")
 
 
@@ -99,17 +95,13 @@ def _processed(series: Series, output: Output, seconds: float) -> Series:
     values = output.scale * values + output.offset
     if output.cfc:
         values = cfc_filter(time * seconds, values, output.cfc)
-    return (
-        Series(None, np.array([_taken(output.take, time, values)])) if output.take else Series(time, values)
-    )
+    return Series(None, np.array([_taken(output.take, time, values)])) if output.take else Series(time, values)
 
 
 def _taken(take: str, time: Floats, values: Floats) -> float:
     if take == "mean":
         return float(np.trapezoid(values, time) / (time[-1] - time[0]))
-    return float(
-        {"max": values.max(), "min": values.min(), "absmax": np.abs(values).max(), "final": values[-1]}[take]
-    )
+    return float({"max": values.max(), "min": values.min(), "absmax": np.abs(values).max(), "final": values[-1]}[take])
 
 
 def _absorbed_energy(read: Mapping[str, Series]) -> float:

@@ -34,9 +34,7 @@ def _channel(path: Path) -> Channel:
         start, interval = (
             float(header[key].replace(",", ".")) for key in ("time of first sample", "sampling interval")
         )
-        values = np.array(
-            [np.nan if text == "NOVALUE" else float(text.replace(",", ".")) for text in samples]
-        )
+        values = np.array([np.nan if text == "NOVALUE" else float(text.replace(",", ".")) for text in samples])
     except (KeyError, ValueError) as error:
         raise RunError(f"{path.name} lacks its time axis or holds a bad sample: {error}") from error
     if (stated := header.get("number of samples", "")).isdigit() and int(stated) != len(values):

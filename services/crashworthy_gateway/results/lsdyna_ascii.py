@@ -10,9 +10,7 @@ _FORCES = [f"{axis}_force" for axis in "xyz"]
 _MOTIONS = ("displacement", "velocity", "acceleration")
 _TRANSLATIONS = [f"{axis}_{kind}" for kind in (*_MOTIONS, "coordinate") for axis in "xyz"]
 _ROTATIONS = [f"r{axis}_{kind}" for kind in _MOTIONS for axis in "xyz"]
-_CONTACT_LABELS = (
-    {"mass": "mass"} | {a: f"{a}_force" for a in "xyz"} | {f"m{a}": f"{a}_moment" for a in "xyz"}
-)
+_CONTACT_LABELS = {"mass": "mass"} | {a: f"{a}_force" for a in "xyz"} | {f"m{a}": f"{a}_moment" for a in "xyz"}
 _GLOBAL_NAMES = {"total_energy_initial_energy": "energy_ratio"}
 
 

@@ -22,18 +22,14 @@ def read_csv(path: Path) -> Channels:
     """A channel a column. Without a column `time` or `t`, the rows count as its steps."""
     table = read_table(path)
     clock = next((table.header[k] for name in ("time", "t") for k in matches(table.header, name)), None)
-    return {
-        " ".join(name.split()): partial(_column, table, name, clock) for name in table.header if name.strip()
-    }
+    return {" ".join(name.split()): partial(_column, table, name, clock) for name in table.header if name.strip()}
 
 
 def _column(table: Table, name: str, clock: str | None) -> Channel:
     values = table.numbers(name.strip())
     if len(values) == 1:
         return {"": Series(None, values)}
-    return {
-        "": Series(table.numbers(clock.strip()) if clock else np.arange(len(values), dtype=float), values)
-    }
+    return {"": Series(table.numbers(clock.strip()) if clock else np.arange(len(values), dtype=float), values)}
 
 
 def load_json(path: Path) -> dict[str, Any]:
@@ -61,9 +57,7 @@ def read_json(path: Path) -> Channels:
     def channel(name: str) -> Channel:
         try:
             values = np.asarray(content[name], dtype=float)
-            time = (
-                np.asarray(content.get("time", np.arange(values.size)), dtype=float) if values.ndim else None
-            )
+            time = np.asarray(content.get("time", np.arange(values.size)), dtype=float) if values.ndim else None
         except (TypeError, ValueError) as error:
             raise RunError(f"{path.name}: {name!r} is not a number or a list of numbers") from error
         if time is not None and time.shape != values.shape:

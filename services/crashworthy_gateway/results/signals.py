@@ -32,6 +32,4 @@ def aligned(curves: Mapping[str, tuple[Floats, Floats]]) -> dict[str, Floats]:
         raise RunError(f"the curves share no span of time: {spans}")
     common = np.unique(np.concatenate([time for time, _ in curves.values()]))
     common = common[(common >= start) & (common <= end)]
-    return {"time": common} | {
-        name: np.interp(common, time, values) for name, (time, values) in curves.items()
-    }
+    return {"time": common} | {name: np.interp(common, time, values) for name, (time, values) in curves.items()}

@@ -22,12 +22,7 @@ class Log:
 
 
 _LSDYNA_ERRORS = (r"\*\*\* Error \d+.*\n.*", _spaced("Error termination"))
-_RADIOSS_ERRORS = (
-    r"ERROR ID *: *\d+.*\n.*",
-    r"RUN (?:KILLED|STOPPED).*",
-    r"USER BREAK",
-    r"ERROR TERMINATION",
-)
+_RADIOSS_ERRORS = (r"ERROR ID *: *\d+.*\n.*", r"RUN (?:KILLED|STOPPED).*", r"USER BREAK", r"ERROR TERMINATION")
 _LOGS = (
     Log(r"(.*\.)?(messag|mes0000|d3hsp)", _spaced("Normal termination"), _LSDYNA_ERRORS),
     Log(r".*_0000\.out", None, _RADIOSS_ERRORS),
@@ -57,9 +52,7 @@ def _check(path: Path, log: Log) -> None:
     if path.stat().st_size:
         with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
             finished = bool(log.success and re.search(log.success.encode(), text))
-            failure = next(
-                (found[0] for pattern in log.failures if (found := re.search(pattern.encode(), text))), None
-            )
+            failure = next((found[0] for pattern in log.failures if (found := re.search(pattern.encode(), text))), None)
     if failure:
         raise RunError(f"{path.name} reports: {' '.join(failure.decode('latin-1').split())[:300]}")
     if log.success and not finished:

@@ -44,9 +44,7 @@ class CommandSolver(Solver):
         super().__init__(study, [*self.deck.sources, *outside])
         self._check_placement([*self.deck.scripts, *(path.read_bytes() for path in outside)])
         self.warnings = [f"the deck defines {name!r} but never refers to it" for name in self.deck.unread]
-        self.inputs = digest(
-            spec.run, spec.environment, self.deck.digests, [file_digest(path) for path in outside]
-        )
+        self.inputs = digest(spec.run, spec.environment, self.deck.digests, [file_digest(path) for path in outside])
         reading = spec.model_dump(mode="json", include=_READING, exclude_defaults=True)
         self.fingerprint = digest("command", self.inputs, reading)
 
@@ -98,9 +96,7 @@ class CommandSolver(Solver):
 
     def _environment(self) -> dict[str, str]:
         # The services' token is none of the solver's business.
-        return {
-            key: value for key, value in os.environ.items() if key != "CRASHWORTHY_TOKEN"
-        } | self._spec.environment
+        return {key: value for key, value in os.environ.items() if key != "CRASHWORTHY_TOKEN"} | self._spec.environment
 
     def _argument(self, word: str, design: Design) -> str:
         if word.startswith("../") and Path(word).suffix.lower() in SCRIPTS:
@@ -146,9 +142,7 @@ class CommandSolver(Solver):
         if spec.energy_balance:
             check_energy(outcome.curves, spec.energy_balance)
         if spec.impact:
-            mass, speed = (
-                design.values[v] if isinstance(v, str) else v for v in (spec.impact.mass, spec.impact.speed)
-            )
+            mass, speed = (design.values[v] if isinstance(v, str) else v for v in (spec.impact.mass, spec.impact.speed))
             return dropped(outcome, mass * speed**2 / 2)
         return outcome
 
@@ -158,9 +152,7 @@ class CommandSolver(Solver):
         used = set(deck.placed)
         for name in (spec.impact.mass, spec.impact.speed) if spec.impact else ():
             if isinstance(name, str) and name not in self._integers:
-                raise InputError(
-                    f"solver.impact: {name!r} is not a parameter; {suggest(name, self._integers)}"
-                )
+                raise InputError(f"solver.impact: {name!r} is not a parameter; {suggest(name, self._integers)}")
             used.add(str(name))
         if not (deck.placed or deck.has_solver_deck):
             return
@@ -171,9 +163,7 @@ class CommandSolver(Solver):
             if PARAMETERS_FILE.encode() in text or (text in words and re.search(rb"\{|<<", text))
         )
         for name in self._integers:
-            if name not in used and not re.search(
-                rb"(?<!\w)" + re.escape(name.encode()) + rb"(?!\w)", readers
-            ):
+            if name not in used and not re.search(rb"(?<!\w)" + re.escape(name.encode()) + rb"(?!\w)", readers):
                 hint = (
                     f"the deck defines {listing(dict.fromkeys(deck.defined))}"
                     if deck.defined
@@ -184,9 +174,7 @@ class CommandSolver(Solver):
 
 def _as_curves(spec: CommandSpec) -> dict[str, Output]:
     """The histories behind outputs that are all numbers."""
-    return {
-        name: output.model_copy(update={"take": None}) for name, output in spec.outputs.items() if output.file
-    }
+    return {name: output.model_copy(update={"take": None}) for name, output in spec.outputs.items() if output.file}
 
 
 def _named_scripts(spec: CommandSpec, folder: Path) -> Iterator[Path]:
@@ -195,10 +183,5 @@ def _named_scripts(spec: CommandSpec, folder: Path) -> Iterator[Path]:
         for position, word in enumerate(step):
             path = Path(word)
             is_script = path.suffix.lower() in SCRIPTS or (not position and word.startswith("./"))
-            if (
-                is_script
-                and len(word) < 1000
-                and not set(word) & set("\n\0")
-                and os.path.isfile(folder / path)
-            ):
+            if is_script and len(word) < 1000 and not set(word) & set("\n\0") and os.path.isfile(folder / path):
                 yield path

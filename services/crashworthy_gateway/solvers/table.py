@@ -45,17 +45,14 @@ class TableSolver(Solver):
         self._rows: dict[tuple[float, ...], tuple[dict[str, float], dict[str, Output]]] = {}
         for k, values in enumerate(map(tuple, designs.tolist())):
             outputs = {
-                name: _for_row(output, table, k, numbers[table.lines[k]])
-                for name, output in spec.outputs.items()
+                name: _for_row(output, table, k, numbers[table.lines[k]]) for name, output in spec.outputs.items()
             }
             self._rows[*values, repeats[values]] = (
                 {name: float(column[k]) for name, column in columns.items()},
                 outputs,
             )
             repeats[values] += 1
-        self.rows = [
-            Design(dict(zip(study.parameters, key, strict=False)), int(key[-1])) for key in self._rows
-        ]
+        self.rows = [Design(dict(zip(study.parameters, key, strict=False)), int(key[-1])) for key in self._rows]
         curves = sorted(
             {study.folder / o.file for _, outputs in self._rows.values() for o in outputs.values() if o.file}
         )
@@ -91,9 +88,7 @@ def _usable(table: Table, valid: ValidRows | None, responses: Mapping[str, str])
         keep = [_same(cell, valid.equals) for cell in cells]
         if not any(keep):
             found = listing(dict.fromkeys(cells), most=10)
-            raise InputError(
-                f"{table.source}: no row has {valid.column} = {valid.equals}; the column holds {found}"
-            )
+            raise InputError(f"{table.source}: no row has {valid.column} = {valid.equals}; the column holds {found}")
         if not all(keep):
             warnings.append(
                 f"{table.source}: {keep.count(False)} rows are left out, as {valid.column} is not {valid.equals}"
@@ -106,27 +101,20 @@ def _usable(table: Table, valid: ValidRows | None, responses: Mapping[str, str])
         raise InputError(f"{table.source}: no row has all of {listing(responses)}")
     if blanks.any():
         lines = listing(np.array(table.lines)[blanks], most=10)
-        warnings.append(
-            f"{table.source}: {blanks.sum()} rows are left out, as a response is empty: row {lines}"
-        )
+        warnings.append(f"{table.source}: {blanks.sum()} rows are left out, as a response is empty: row {lines}")
     return table.select((~blanks).tolist()), warnings
 
 
 def _same(cell: Cell, wanted: str) -> bool:
     numbers = {cell} if isinstance(cell, float) else set(readings(cell).values())
-    return (
-        bool(numbers & set(readings(wanted).values()))
-        or str(cell).strip().casefold() == wanted.strip().casefold()
-    )
+    return bool(numbers & set(readings(wanted).values())) or str(cell).strip().casefold() == wanted.strip().casefold()
 
 
 def _other_columns(table: Table, used: list[str]) -> dict[str, Floats]:
     """The remaining columns of numbers, which another study may want to limit."""
     taken = {table.column(name) for name in used}
-    columns = {}
-    for name in [heading.strip() for k, heading in enumerate(table.header) if k not in taken][
-        :_MOST_OTHER_COLUMNS
-    ]:
+    columns: dict[str, Floats] = {}
+    for name in [heading.strip() for k, heading in enumerate(table.header) if k not in taken][:_MOST_OTHER_COLUMNS]:
         with suppress(InputError):
             columns |= {name: table.numbers(name, blanks=True)} if name else {}
     return columns
@@ -139,8 +127,4 @@ def _for_row(output: Output, table: Table, row: int, number: int) -> Output:
         value = number if fold(match[1]) == "row" else table.rows[row][table.column(match[1])]
         return f"{value:g}" if isinstance(value, float) else str(value).strip()
 
-    return (
-        output.model_copy(update={"file": re.sub(r"\{([^{}]+)\}", cell, output.file)})
-        if output.file
-        else output
-    )
+    return output.model_copy(update={"file": re.sub(r"\{([^{}]+)\}", cell, output.file)}) if output.file else output

@@ -35,14 +35,13 @@ class UmbridgeSolver(Solver):
                 raise InputError(
                     f"{place}.model: {spec.url} has no model {spec.model!r}; {suggest(spec.model, models)}"
                 )
-            sizes = self._ask("InputSizes", {"name": spec.model, "config": spec.config}, timeout=30)[
-                "inputSizes"
-            ]
+            sizes = self._ask("InputSizes", {"name": spec.model, "config": spec.config}, timeout=30)["inputSizes"]
         except (RunError, KeyError, TypeError) as error:
             raise InputError(f"{place}.url: {spec.url} is not a UM-Bridge server: {error}") from error
         if sum(sizes) != len(self.study.parameters):
             raise InputError(
-                f"{place}: the model takes {sum(sizes)} numbers, and the study has {len(self.study.parameters)} parameters"
+                f"{place}: the model takes {sum(sizes)} numbers, and the study has "
+                f"{len(self.study.parameters)} parameters"
             )
         return sizes
 
@@ -52,24 +51,18 @@ class UmbridgeSolver(Solver):
     def run(self, design: Design, folder: Path, earlier: Path | None = None) -> Outcome:
         spec, values = self._spec, iter(self.arguments(design).values())
         inputs = [list(islice(values, size)) for size in self._sizes]
-        vectors = self._ask("Evaluate", {"name": spec.model, "input": inputs, "config": spec.config}).get(
-            "output", []
-        )
+        vectors = self._ask("Evaluate", {"name": spec.model, "input": inputs, "config": spec.config}).get("output", [])
         flat = [number for vector in vectors for number in vector]
         for results in (vectors, flat):
             if len(results) == len(spec.outputs):
                 return outcome_of(dict(zip(spec.outputs, results, strict=True)), spec.url)
-        raise RunError(
-            f"{spec.url} gave {len(flat)} numbers in {len(vectors)} vectors for {len(spec.outputs)} outputs"
-        )
+        raise RunError(f"{spec.url} gave {len(flat)} numbers in {len(vectors)} vectors for {len(spec.outputs)} outputs")
 
     def _ask(self, route: str, body: dict[str, Any], timeout: float | None = None) -> dict[str, Any]:
         """Goes to that host alone: no proxy, no redirect."""
         url = urlsplit(self._spec.url)
         try:
-            connection = (HTTPSConnection if url.scheme == "https" else HTTPConnection)(
-                url.netloc, timeout=timeout
-            )
+            connection = (HTTPSConnection if url.scheme == "https" else HTTPConnection)(url.netloc, timeout=timeout)
             connection.connect()
         except (OSError, HTTPException) as error:
             # No run was tried, so none has failed.

@@ -30,14 +30,9 @@ def export(model: FeasibilityModel, card: ModelCard) -> Classifier:
     proto = convert_sklearn(model, card.name, inputs, target_opset=OPSET, model_optim=False)
     proto.ir_version = IR_VERSION
     marked = [
-        name
-        for node in proto.graph.node
-        for name in node.output
-        if name.startswith((SCREEN_PREFIX, DOMAIN_TENSOR))
+        name for node in proto.graph.node for name in node.output if name.startswith((SCREEN_PREFIX, DOMAIN_TENSOR))
     ]
-    proto.graph.value_info.extend(
-        helper.make_tensor_value_info(name, TensorProto.BOOL, [None, 1]) for name in marked
-    )
+    proto.graph.value_info.extend(helper.make_tensor_value_info(name, TensorProto.BOOL, [None, 1]) for name in marked)
     helper.set_model_props(proto, {METADATA_KEY: card.to_json()})
     classifier = Classifier(proto.SerializeToString(), card.name)
     check_parity(model, classifier)
@@ -56,16 +51,10 @@ class _Responses:
         for k, criterion in reversed(list(enumerate(judge.criteria))):
             inputs = design
             if criterion.start is not None:
-                inputs = graph.columns(
-                    [design, graph("Clip", depth, float(criterion.start), criterion.end or 0.0)]
-                )
+                inputs = graph.columns([design, graph("Clip", depth, float(criterion.start), criterion.end or 0.0)])
             nodes = PosteriorNodes(graph, judge.posteriors[k], inputs)
             median, stretch = unwarp(graph, judge.warps[k], nodes.mean)
-            for tensors, tensor in (
-                (self.warped, nodes.mean),
-                (self.medians, median),
-                (variances, nodes.variance()),
-            ):
+            for tensors, tensor in ((self.warped, nodes.mean), (self.medians, median), (variances, nodes.variance())):
                 tensors.insert(0, tensor)
             self.stretches.insert(0, stretch)
             depth = median if k == depth_index(judge.criteria) else depth
@@ -83,10 +72,7 @@ def _convert(scope: Any, operator: Any, container: Any) -> None:
     means = graph.columns(responses.medians, output=out["means"])
     ones = graph("Clip", responses.warped[0], 1.0, 1.0) if None in responses.stretches else ""
     graph(
-        "Mul",
-        responses.deviations,
-        graph.columns([s or ones for s in responses.stretches]),
-        output=out["deviations"],
+        "Mul", responses.deviations, graph.columns([s or ones for s in responses.stretches]), output=out["deviations"]
     )
     relative = _margins(graph, model, means, responses.medians, out["margins"])
 
@@ -118,12 +104,8 @@ def _probability(graph: Graph, judge: Judge, nodes: _Responses) -> str:
     pick = np.eye(len(judge.criteria))[:, logic.response]
     gaps = graph.affine(graph.columns(nodes.warped), -pick, judge.thresholds)
     z = graph("Div", gaps, graph("MatMul", nodes.deviations, pick))
-    below = graph(
-        "Sigmoid", graph("Mul", z, graph("Add", graph("Mul", graph("Mul", z, z), PHI_CUBIC), PHI_LINEAR))
-    )
-    factors = [
-        graph.affine(below, logic.matrix[:, :, k], logic.offset[:, k]) for k in range(len(judge.criteria))
-    ]
+    below = graph("Sigmoid", graph("Mul", z, graph("Add", graph("Mul", graph("Mul", z, z), PHI_CUBIC), PHI_LINEAR)))
+    factors = [graph.affine(below, logic.matrix[:, :, k], logic.offset[:, k]) for k in range(len(judge.criteria))]
     cases = reduce(partial(graph, "Mul"), factors)
     return graph("Clip", graph("ReduceSum", cases, _COLUMNS, keepdims=0), 0.0, 1.0)
 
@@ -142,9 +124,7 @@ def _margins(graph: Graph, model: FeasibilityModel, means: str, medians: list[st
 def _solver_works(graph: Graph, model: FeasibilityModel, design: str) -> list[str]:
     failures, tests = model.failures_, []
     if failures.success is not None:
-        tests.append(
-            graph("GreaterOrEqual", PosteriorNodes(graph, failures.success, design).mean, LEAST_SUCCESS)
-        )
+        tests.append(graph("GreaterOrEqual", PosteriorNodes(graph, failures.success, design).mean, LEAST_SUCCESS))
     if len(failures.designs):
         key = graph("MatMul", graph("Sub", design, model.space.lower), failures.projection[:, None])
         gap = graph("ReduceMin", graph("Abs", graph("Sub", key, failures.keys(failures.designs))), _COLUMNS)

@@ -27,11 +27,7 @@ class Graph:
         return self("Gemm", rows, matrix, offset)
 
     def columns(self, tensors: list[str], output: str = "") -> str:
-        return (
-            tensors[0]
-            if len(tensors) == 1 and not output
-            else self("Concat", *tensors, axis=1, output=output)
-        )
+        return tensors[0] if len(tensors) == 1 and not output else self("Concat", *tensors, axis=1, output=output)
 
     def number(self, truth: str) -> str:
         return self("Cast", truth, to=TensorProto.DOUBLE)

@@ -49,6 +49,4 @@ def check_parity(model: FeasibilityModel, classifier: Classifier) -> None:
     for name, agrees in agreements.items():
         if not agrees.all():
             design = model.space.as_dict(designs[agrees.argmin()])
-            raise RefusedError(
-                f"the ONNX graph's {name} differs from the model's at {design}; nothing was registered"
-            )
+            raise RefusedError(f"the ONNX graph's {name} differs from the model's at {design}; nothing was registered")

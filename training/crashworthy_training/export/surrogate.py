@@ -32,9 +32,7 @@ class PosteriorNodes:
         points = graph("Div", graph("Sub", inputs, scaling.centre), scaling.radius)
         self._r = self._correlations(points)
         self._trend, self._mixing, self._shift = self._trend_inputs(points)
-        self.mean = graph.affine(
-            self._r, posterior.weights[:, None], self._of_trend(posterior.coefficients[:, None])
-        )
+        self.mean = graph.affine(self._r, posterior.weights[:, None], self._of_trend(posterior.coefficients[:, None]))
 
     def variance(self) -> str:
         """Of a solver run, noise included."""
@@ -45,10 +43,7 @@ class PosteriorNodes:
             return self._r if count == len(posterior.centres) else graph("Slice", self._r, [0], [count], axis)
 
         edges = np.linspace(0, size, min(max(round(size / _PANEL), 1), 6) + 1).astype(int)
-        panels = [
-            graph("MatMul", leading(end), posterior.whitener[:end, start:end])
-            for start, end in pairwise(edges)
-        ]
+        panels = [graph("MatMul", leading(end), posterior.whitener[:end, start:end]) for start, end in pairwise(edges)]
         b = graph.affine(leading(size), posterior.trend_projection, self._of_trend(-posterior.trend_whitener))
         sums = graph.columns([graph("ReduceSumSquare", part, axis) for part in [*panels, b]])
         signs = np.array([[-1.0]] * len(panels) + [[1.0]])
@@ -75,11 +70,7 @@ class PosteriorNodes:
             return decay
         # 1 + h²/3 comes cheaper from a second small product than from two passes over s.
         square = posterior.kernel == "matern52"
-        rest = (
-            graph.affine(both, 5 / 3 * matrix, 1 + 5 / 3 * (posterior.centres**2).sum(axis=1))
-            if square
-            else 1.0
-        )
+        rest = graph.affine(both, 5 / 3 * matrix, 1 + 5 / 3 * (posterior.centres**2).sum(axis=1)) if square else 1.0
         return graph("Mul", graph("Add", h, rest), decay)
 
     def _trend_inputs(self, points: str) -> tuple[str, Floats, Floats]:
@@ -97,9 +88,7 @@ class PosteriorNodes:
         joined = graph.columns(powers)
         if not terms[:, 1].any():
             return joined, table[:, terms[:, 0]], offset[terms[:, 0]]
-        factors = [
-            graph.affine(joined, table[:, column], offset[column]) for column in terms.T if column.any()
-        ]
+        factors = [graph.affine(joined, table[:, column], offset[column]) for column in terms.T if column.any()]
         return reduce(partial(graph, "Mul"), factors), np.eye(len(terms)), np.zeros(len(terms))
 
     def _of_trend(self, matrix: Floats) -> str | Floats:
@@ -142,6 +131,4 @@ def register(estimator: type, converter: Any, outputs: Any) -> None:
 
 
 for _estimator in (Kriging, SupportVectors):
-    register(
-        _estimator, _convert, lambda _: {name: DoubleTensorType([None, 1]) for name in ("mean", "deviation")}
-    )
+    register(_estimator, _convert, lambda _: {name: DoubleTensorType([None, 1]) for name in ("mean", "deviation")})

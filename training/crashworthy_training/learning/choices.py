@@ -19,8 +19,7 @@ class Choices:
     def __init__(self, space: DesignSpace, rows: Floats | None = None) -> None:
         if rows is None and np.log(space.levels).sum() <= np.log(_LISTED):
             axes = [
-                low + step * np.arange(n)
-                for low, step, n in zip(space.lower, space.steps, space.levels, strict=True)
+                low + step * np.arange(n) for low, step, n in zip(space.lower, space.steps, space.levels, strict=True)
             ]
             rows = space.snap(np.array(list(product(*axes))))
         self._space = space
@@ -54,9 +53,7 @@ class Choices:
         if rows is not None:
             if len(rows) <= count:
                 return rows
-            wanted = rows[
-                cdist(self._space.to_unit(wanted[: 4 * count]), self._space.to_unit(rows)).argmin(axis=1)
-            ]
+            wanted = rows[cdist(self._space.to_unit(wanted[: 4 * count]), self._space.to_unit(rows)).argmin(axis=1)]
         free = {_key(design): design for design in wanted if _key(design) not in self._taken}
         return np.array(list(free.values())[:count]).reshape(-1, len(self._space))
 

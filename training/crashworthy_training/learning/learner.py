@@ -65,9 +65,7 @@ class Learner:
         self.budget = (settings.budget or DEFAULT_BUDGET + settings.holdout) - settings.holdout
         self.data = RunData(criteria, np.empty((0, len(space))), np.empty((0, len(criteria))))
         self.curve: list[Progress] = []
-        self._blank = FeasibilityModel(
-            space, criteria, settings.method, settings.surrogate, settings.min_probability
-        )
+        self._blank = FeasibilityModel(space, criteria, settings.method, settings.surrogate, settings.min_probability)
         self._choices = Choices(space, rows)
         # A small budget must leave runs to learn with.
         self.initial = min(settings.initial, max(4, self.budget * 2 // 3))
@@ -118,9 +116,7 @@ class Learner:
         if self._successes < _LEAST_SUCCESSES:
             hopeless = not self._successes and len(self.data) >= _HOPELESS_RUNS
             if hopeless or spent or exhausted:
-                return Stop(
-                    "all_failed", f"{len(self.data) - self._successes} of {len(self.data)} runs failed"
-                )
+                return Stop("all_failed", f"{len(self.data) - self._successes} of {len(self.data)} runs failed")
             return None
         reason: Reason | None = "exhausted" if exhausted else "budget" if spent else None
         if reason is None and self._has_converged():
@@ -198,9 +194,7 @@ class Learner:
             raise RefusedError(f"a model needs at least {_LEAST_SUCCESSES} runs that succeeded")
         if self._final is None:
             with one_thread().limit(limits=1):
-                model = FeasibilityModel(**self._blank.get_params()).fit(
-                    self.data.designs, self.data.responses
-                )
+                model = FeasibilityModel(**self._blank.get_params()).fit(self.data.designs, self.data.responses)
                 self._final = model, survey(model, _FINAL_SCREEN, self._rng(3))
             self._record(self._final[1])
         return self._final

@@ -36,9 +36,7 @@ class Lookahead:
         """Each particle's part in the integral."""
         below = phi(self._scores)
         success = self._model.failures_.chance_of_success(self._particles)
-        return (self._stakes * below * (1 - below)).sum(axis=1) + self._stake_in_success * success * (
-            1 - success
-        )
+        return (self._stakes * below * (1 - below)).sum(axis=1) + self._stake_in_success * success * (1 - success)
 
     def gains(self, candidates: Floats, pending: Floats) -> Floats:
         """The expected fall of the integral for a run at each candidate, if it succeeds."""
@@ -58,9 +56,7 @@ class Lookahead:
                 gain += self._stakes[:, event] @ (_resolved(z, after) - _resolved(z, before))
             if criteria[k].start:
                 # A run says something about a section only if it gets there.
-                starts = (judge.logic.threshold == criteria[k].start) & (
-                    judge.logic.response == depth_index(criteria)
-                )
+                starts = (judge.logic.threshold == criteria[k].start) & (judge.logic.response == depth_index(criteria))
                 gain *= 1 - below[:, starts.argmax()]
             total += gain
         if (success := self._model.failures_.success) is not None:

@@ -53,9 +53,7 @@ def _likeliest_of_other_class(
     designs = seen.particles
     for step in (0.2, 0.1, 0.05, 0.02, 0.01):
         best = designs[np.argsort(-promise(designs))[:10]]
-        moved = space.to_unit(best.repeat(20, axis=0)) + step * rng.standard_normal(
-            (20 * len(best), len(space))
-        )
+        moved = space.to_unit(best.repeat(20, axis=0)) + step * rng.standard_normal((20 * len(best), len(space)))
         designs = np.vstack([best, space.from_unit(moved.clip(0, 1))])
     candidates = choices.near(designs[np.argsort(-promise(designs))], _CANDIDATES)
     if len(pending):
@@ -81,12 +79,7 @@ def by_deviation_number(
     if samples is None:
         # The rare event is a feasible design.
         subsets = simulate_subsets(
-            lambda u: -posterior.mean(space.from_unit(ndtr(u))),
-            len(space),
-            _SUBSET_SIZE,
-            rng,
-            p0=0.15,
-            levels=6,
+            lambda u: -posterior.mean(space.from_unit(ndtr(u))), len(space), _SUBSET_SIZE, rng, p0=0.15, levels=6
         )
         samples = space.from_unit(ndtr(subsets.samples))
     samples = samples[~model.failures_.excludes(samples)]

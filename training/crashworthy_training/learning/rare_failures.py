@@ -67,9 +67,7 @@ def by_surrogate(
         "no failure is in sight, so pf is an upper bound"
     ] * found.is_bound
     if doubt > cov:
-        warnings.append(
-            f"the budget of {budget} runs is spent while the surrogate's doubt is {doubt:.0%} of pf"
-        )
+        warnings.append(f"the budget of {budget} runs is spent while the surrogate's doubt is {doubt:.0%} of pf")
     total = float(np.hypot(found.cov or 0.0, doubt))
     low, high = found.pf / np.exp(min(1.96 * total, 20)), min(found.pf * np.exp(min(1.96 * total, 20)), 1.0)
     found = found if found.is_bound else replace(found, cov=total, low=float(low), high=float(high))
@@ -106,16 +104,12 @@ def _doubtful(model: FeasibilityModel, rng: np.random.Generator) -> tuple[Floats
     )
 
 
-def _next(
-    model: FeasibilityModel, particles: Floats, weights: Floats, count: int, rng: np.random.Generator
-) -> Floats:
+def _next(model: FeasibilityModel, particles: Floats, weights: Floats, count: int, rng: np.random.Generator) -> Floats:
     ahead, picked = Lookahead(model, particles, weights, _CAUTION), np.empty((0, len(model.space)))
     for _ in range(count):
         candidates = rng.permutation(particles)[:_CANDIDATES]
         fresh = cdist(candidates, np.vstack([model.data_.designs, picked])).min(axis=1) > 1e-6
-        gains = (
-            (ahead.gains(candidates, picked) + 1e-300) * fresh * model.failures_.chance_of_success(candidates)
-        )
+        gains = (ahead.gains(candidates, picked) + 1e-300) * fresh * model.failures_.chance_of_success(candidates)
         picked = np.vstack([picked, candidates[gains.argmax()]])
     return picked
 
@@ -127,15 +121,11 @@ def _on_model(model: FeasibilityModel, rng: np.random.Generator, goal: Goal) -> 
     def margin(points: Floats) -> Floats:
         designs = points[:, :-1].clip(-_REACH, _REACH)
         means, _ = judge.moments(designs)
-        scores = judge.scores(
-            means, np.broadcast_to(judge.noise + [p.floor for p in judge.posteriors], means.shape)
-        )
+        scores = judge.scores(means, np.broadcast_to(judge.noise + [p.floor for p in judge.posteriors], means.shape))
         # Far from the boundary the probability is 0 or 1, and the nearest threshold still gives a slope.
         p = judge.logic.probability(special.ndtr(scores))
         z = np.where(
-            (p > 1e-9) & (p < 1 - 1e-9),
-            special.ndtri(p),
-            np.sign(p - 0.5) * np.maximum(np.abs(scores).min(axis=1), 6),
+            (p > 1e-9) & (p < 1 - 1e-9), special.ndtri(p), np.sign(p - 0.5) * np.maximum(np.abs(scores).min(axis=1), 6)
         )
         return np.where(model.failures_.excludes(designs), -np.inf, z - points[:, -1].clip(-5.9, 5.9))
 

@@ -33,7 +33,8 @@ def survey(model: FeasibilityModel, size: int, rng: np.random.Generator) -> Surv
 
     def look(points: Floats) -> tuple[Floats, Floats, Floats]:
         designs = space.from_unit(points)
-        return *judge.moments(designs), model.failures_.chance_of_success(designs)
+        means, variances = judge.moments(designs)
+        return means, variances, model.failures_.chance_of_success(designs)
 
     def doubt(means: Floats, variances: Floats, success: Floats) -> Floats:
         p = judge.probability(means, caution**2 * variances) * success
@@ -49,9 +50,7 @@ def survey(model: FeasibilityModel, size: int, rng: np.random.Generator) -> Surv
         caution *= 2
     density = doubt(*seen)
     mass = density.mean()
-    drawn = np.searchsorted(
-        density.cumsum() / density.sum(), (np.arange(PARTICLES) + rng.random()) / PARTICLES
-    )
+    drawn = np.searchsorted(density.cumsum() / density.sum(), (np.arange(PARTICLES) + rng.random()) / PARTICLES)
     drawn = drawn.clip(max=len(points) - 1)
     points, density = points[drawn], density[drawn]
     for _ in range(_MOVES):
@@ -66,9 +65,5 @@ def survey(model: FeasibilityModel, size: int, rng: np.random.Generator) -> Surv
     reducible = float(weights @ np.minimum(latent, 1 - latent))
     called = p >= model.min_probability
     return Survey(
-        float(p.mean()),
-        max(float(np.where(called, 1 - p, p).mean()), reducible),
-        reducible,
-        particles,
-        weights,
+        float(p.mean()), max(float(np.where(called, 1 - p, p).mean()), reducible), reducible, particles, weights
     )

@@ -30,9 +30,7 @@ class Rays:
             count = 2 ** round(np.log2(effort * 3 / target))
             return cls(_normal(dimension, count, rng), np.ones(1), 0.5 / count)
         if dimension <= 2:
-            angles = np.linspace(
-                0, 2 * np.pi, 2 if dimension == 1 else int(20 * np.sqrt(effort)), endpoint=False
-            )
+            angles = np.linspace(0, 2 * np.pi, 2 if dimension == 1 else int(20 * np.sqrt(effort)), endpoint=False)
             directions = np.column_stack([np.cos(angles), np.sin(angles)])[:, :dimension]
         else:
             half = _normal(dimension, 2 ** round(np.log2(effort * 2 * dimension**2)), rng)
@@ -47,23 +45,19 @@ class Rays:
     def probabilities(self, problem: Problem, predict: Predict, designs: Floats, caution: float) -> Floats:
         size = max(_MOST_VALUES // len(self.points), 1)
         parts = [
-            self._of(problem, predict, designs[start : start + size], caution)
-            for start in range(0, len(designs), size)
+            self._of(problem, predict, designs[start : start + size], caution) for start in range(0, len(designs), size)
         ]
         return np.clip(np.concatenate(parts), self.floor, 1)
 
     def _of(self, problem: Problem, predict: Predict, designs: Floats, caution: float) -> Floats:
         points = np.vstack([np.zeros(problem.inputs.dimension), self.points])
         margins = np.nan_to_num(
-            problem.margins(predict, problem.scattered(designs, points), problem.criteria, caution),
-            nan=-1e100,
+            problem.margins(predict, problem.scattered(designs, points), problem.criteria, caution), nan=-1e100
         )
         if len(self.radii) == 1:
             return (margins[:, 1:] < 0).any(axis=2).mean(axis=1)
         outer = margins[:, 1:].reshape(len(designs), len(self.directions), len(self.radii), -1)
-        inner = np.concatenate(
-            [np.broadcast_to(margins[:, None, :1], outer[:, :, :1].shape), outer[:, :, :-1]], axis=2
-        )
+        inner = np.concatenate([np.broadcast_to(margins[:, None, :1], outer[:, :, :1].shape), outer[:, :, :-1]], axis=2)
         # With each margin linear between two radii, the safe part of that stretch is one interval.
         crossing = np.clip(inner / np.where(inner == outer, 1e-300, inner - outer), 0, 1)
         first = np.where(inner < 0, np.where(outer < 0, 1, crossing), 0).max(axis=3)
@@ -72,8 +66,7 @@ class Rays:
         lost = np.zeros(first.shape)
         mixed = np.nonzero((first > 0) | (last < 1))
         tails = [
-            special.gammaincc(half, (step * (mixed[2] + share)) ** 2 / 2)
-            for share in (0, first[mixed], last[mixed], 1)
+            special.gammaincc(half, (step * (mixed[2] + share)) ** 2 / 2) for share in (0, first[mixed], last[mixed], 1)
         ]
         lost[mixed] = tails[0] - tails[1] + tails[2] - tails[3]
         beyond = (outer[:, :, -1] < 0).any(axis=2) * special.gammaincc(half, self.radii[-1] ** 2 / 2)

@@ -52,7 +52,8 @@ def optimize(
     budget = settings.budget or DEFAULT_BUDGET
     initial = budget if settings.refinement == "none" else settings.initial or max(budget // 2, 4)
     values = window.latin_hypercube(initial, rng, even=True)
-    responses, steps = solve(values), []
+    responses = solve(values)
+    steps: list[tuple[int, Front]] = []
     while True:
         on_step(len(values), budget)
         with one_thread().limit(limits=1):
@@ -84,9 +85,7 @@ def exact_predictor(problem: Problem, solve: Callable[[Floats], Floats]) -> Pred
 
 def _directly(problem: Problem, solve: Callable[[Floats], Floats], rng: np.random.Generator) -> Optimum:
     front = _final_front(problem, exact_predictor(problem, solve), np.empty((0, len(problem.space))), rng)
-    return Optimum(
-        front, [(0, front)], np.empty((0, len(problem.window))), np.empty((0, len(problem.learned)))
-    )
+    return Optimum(front, [(0, front)], np.empty((0, len(problem.window))), np.empty((0, len(problem.learned))))
 
 
 def _judgement(
@@ -136,10 +135,7 @@ def _final_front(problem: Problem, predict: Predict, population: Floats, rng: np
 def _region_of_interest(judge: Judgement, designs: Floats, rng: np.random.Generator) -> Floats:
     """The front, the points that its moments are taken at, and the likeliest points at which it fails."""
     problem = judge.problem
-    parts = [
-        problem.nominal(designs),
-        problem.scattered(designs, judge.points).reshape(-1, len(problem.window)),
-    ]
+    parts = [problem.nominal(designs), problem.scattered(designs, judge.points).reshape(-1, len(problem.window))]
     if judge.rays:
         points = judge.rays.points
         values = problem.scattered(designs, points[np.argsort(np.linalg.norm(points, axis=1), kind="stable")])

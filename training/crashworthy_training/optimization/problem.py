@@ -45,23 +45,15 @@ class Problem:
         self.settings = settings = study.optimization
         self.inputs = RandomInputs.of(study)
         self.criteria = study.requirements.criteria()
-        self.constraints = [
-            Criterion(name, limit.min, limit.max) for name, limit in settings.constraints.items()
-        ]
+        self.constraints = [Criterion(name, limit.min, limit.max) for name, limit in settings.constraints.items()]
         self.formulas = {name: _formula(study, name, text) for name, text in settings.exact.items()}
         self.learned = [name for name in study.response_names if name not in self.formulas]
         designed = {name: parameter for name, parameter in study.parameters.items() if parameter.is_designed}
         if not designed:
-            raise InputError(
-                f"{study.source}: parameters: none has min and max, so there is nothing to choose"
-            )
+            raise InputError(f"{study.source}: parameters: none has min and max, so there is nothing to choose")
         self.space = DesignSpace.of(designed)
-        self.signs = np.array(
-            [1.0 if objective.goal == "min" else -1.0 for objective in settings.objectives.values()]
-        )
-        wants_pf = settings.max_pf or any(
-            (o.response or name) == PF for name, o in settings.objectives.items()
-        )
+        self.signs = np.array([1.0 if objective.goal == "min" else -1.0 for objective in settings.objectives.values()])
+        wants_pf = settings.max_pf or any((o.response or name) == PF for name, o in settings.objectives.items())
         self.has_pf = bool(self.criteria and self.inputs.dimension)
         if wants_pf and not self.has_pf:
             raise InputError(
@@ -69,9 +61,7 @@ class Problem:
             )
         self.needs_pf = bool(wants_pf)
         ends = np.array([self.space.lower, self.space.upper])
-        reach = self.scattered(
-            ends, np.outer([-_WINDOW, _WINDOW], np.ones(self.inputs.dimension)), correlate=False
-        )
+        reach = self.scattered(ends, np.outer([-_WINDOW, _WINDOW], np.ones(self.inputs.dimension)), correlate=False)
         steps = np.array([0.0 if p.distribution else p.spacing for p in study.parameters.values()])
         self.window = DesignSpace(self.inputs.names, reach.min(axis=(0, 1)), reach.max(axis=(0, 1)), steps)
 
@@ -87,9 +77,7 @@ class Problem:
         columns = (self.inputs.correlated(points) if correlate else points).T
         for (name, law), z in zip(self.inputs.marginals.items(), columns, strict=True):
             k = self.inputs.names.index(name)
-            values[:, :, k] = (
-                law.about(values[:, 0, k], z) if name in self.space.names else law.from_normal(z)
-            )
+            values[:, :, k] = law.about(values[:, 0, k], z) if name in self.space.names else law.from_normal(z)
         return values
 
     def responses(
@@ -105,9 +93,7 @@ class Problem:
                 means[:, k] = self.formulas[name].of_arrays(dict(zip(self.inputs.names, rows.T, strict=True)))
         return means.reshape(*values.shape[:-1], -1), spreads.reshape(*values.shape[:-1], -1)
 
-    def margins(
-        self, predict: Predict, values: Floats, criteria: Sequence[Criterion], caution: float
-    ) -> Floats:
+    def margins(self, predict: Predict, values: Floats, criteria: Sequence[Criterion], caution: float) -> Floats:
         """Each criterion's margin less `caution` deviations; NaN where the solver fails."""
         names = [criterion.name for criterion in criteria]
         means, spreads = self.responses(predict, values, names, deviations=bool(caution))

@@ -21,9 +21,7 @@ def refine(runs: Floats, interest: Floats, count: int, rng: np.random.Generator)
         upper = np.maximum(group.max(axis=0), group.mean(axis=0) + least).clip(least, 1)
         known = np.vstack([runs, new])
         inside = known[((known >= lower) & (known <= upper)).all(axis=1)]
-        new = np.vstack(
-            [new, _annealed(empty_bins(inside, lower, upper, share, rng), known, inside, group, rng)]
-        )
+        new = np.vstack([new, _annealed(empty_bins(inside, lower, upper, share, rng), known, inside, group, rng)])
     return new
 
 
@@ -44,10 +42,7 @@ def empty_bins(inside: Floats, lower: Floats, upper: Floats, count: int, rng: np
     shares = (inside - lower) / (upper - lower)
     for bins in range(count, count + len(inside) + 1):
         filled = np.array(
-            [
-                np.bincount(column, minlength=bins)
-                for column in np.minimum(shares * bins, bins - 1).astype(int).T
-            ]
+            [np.bincount(column, minlength=bins) for column in np.minimum(shares * bins, bins - 1).astype(int).T]
         )
         if (filled == 0).sum(axis=1).max() >= count:
             break
@@ -69,11 +64,7 @@ def _annealed(new: Floats, known: Floats, inside: Floats, group: Floats, rng: np
 
     best = current = (cost(new), new)
     for temperature in np.geomspace(0.3, 0.005, _ANNEALING_STEPS):
-        rows, column, trial = (
-            rng.choice(len(new), 2, replace=False),
-            rng.integers(new.shape[1]),
-            current[1].copy(),
-        )
+        rows, column, trial = (rng.choice(len(new), 2, replace=False), rng.integers(new.shape[1]), current[1].copy())
         trial[rows, column] = trial[rows[::-1], column]
         if (value := cost(trial)) - current[0] < temperature * rng.exponential():
             current = (value, trial)

@@ -60,9 +60,7 @@ def search(
     class Search(PymooProblem):
         def _evaluate(self, x: Floats, out: dict[str, Any], *_: Any, **__: Any) -> None:
             front, breach = judge(space.snap(x))
-            out.update(
-                F=np.nan_to_num(front.objectives * problem.signs, nan=1e100), G=breach[:, None], pf=front.pf
-            )
+            out.update(F=np.nan_to_num(front.objectives * problem.signs, nan=1e100), G=breach[:, None], pf=front.pf)
 
     result = minimize(
         Search(n_var=len(space), n_obj=len(problem.signs), n_ieq_constr=1, xl=space.lower, xu=space.upper),

@@ -37,9 +37,7 @@ class Surrogates:
         self._corridor = [c.name for c in criteria if c.start is not None or c.name == DEFORMATION]
         if len(self._corridor) > 1 and regressor is None:
             count = len(self._corridor)
-            self._sections = FeasibilityModel(problem.window, criteria[:count]).fit(
-                values, responses[:, :count]
-            )
+            self._sections = FeasibilityModel(problem.window, criteria[:count]).fit(values, responses[:, :count])
         else:
             self._corridor = []
         self.models: dict[str, Any] = {}
@@ -47,9 +45,7 @@ class Surrogates:
         for k, criterion in enumerate(criteria):
             if criterion.name not in self._corridor:
                 runs = values[data.known(k)], responses[data.known(k), k]
-                picked = (
-                    _given(regressor, *runs) if regressor is not None else _picked(problem, criterion, *runs)
-                )
+                picked = _given(regressor, *runs) if regressor is not None else _picked(problem, criterion, *runs)
                 self.models[criterion.name], self._errors[criterion.name] = picked
 
     def __call__(self, values: Floats, names: Sequence[str], deviations: bool) -> tuple[Floats, Floats]:
@@ -76,14 +72,10 @@ def _given(regressor: Any, values: Floats, response: Floats) -> tuple[Any, float
 
 def _picked(problem: Problem, criterion: Criterion, values: Floats, response: Floats) -> tuple[Any, float]:
     bounds, choice = (problem.window.lower, problem.window.upper), problem.settings.surrogate
-    first = DynamicSurrogate(bounds, criterion.limits, "svr" if choice == "svr" else "kriging").fit(
-        values, response
-    )
+    first = DynamicSurrogate(bounds, criterion.limits, "svr" if choice == "svr" else "kriging").fit(values, response)
 
     def error(model: Any) -> float:
-        left_out = (
-            model.warp_.inverse(model.loo_mean_) if isinstance(model, DynamicSurrogate) else model.loo_mean_
-        )
+        left_out = model.warp_.inverse(model.loo_mean_) if isinstance(model, DynamicSurrogate) else model.loo_mean_
         return float(np.abs(left_out - response).mean())
 
     rivals: list[Any] = []

@@ -14,14 +14,7 @@ def draw_corridor(ax: Axes, corridor: Corridor, top: float) -> None:
     start = 0.0
     for section in corridor.sections:
         ax.fill_between([start, section.to], section.min, section.max or top, color=BLUE, alpha=0.14, lw=0)
-        ax.hlines(
-            [bound for bound in (section.min, section.max) if bound],
-            start,
-            section.to,
-            BLUE,
-            lw=1.5,
-            zorder=3,
-        )
+        ax.hlines([bound for bound in (section.min, section.max) if bound], start, section.to, BLUE, lw=1.5, zorder=3)
         start = section.to
     ax.axvline(corridor.length, color=INK, lw=1, ls="--")
     ax.set(xlabel=label("deformation", corridor.length_unit), ylabel=label("force", corridor.force_unit))
@@ -37,13 +30,7 @@ def curves_over_corridor(corridor: Corridor, curves: Sequence[tuple[CrushCurve, 
     draw_corridor(ax, corridor, top)
     for curve, passed in sorted(curves, key=lambda pair: pair[1]):
         alpha = 1 if single else 0.6 if passed else 0.2
-        ax.plot(
-            curve.deformation,
-            curve.force,
-            color=GOOD if passed else BAD,
-            lw=1.5 if single else 0.7,
-            alpha=alpha,
-        )
+        ax.plot(curve.deformation, curve.force, color=GOOD if passed else BAD, lw=1.5 if single else 0.7, alpha=alpha)
     for criterion in corridor.criteria()[:-1] if single else ():
         curve, start, end = curves[0][0], criterion.start or 0.0, criterion.end or 0.0
         if (level := curve.force_level(start, end)) is not None:

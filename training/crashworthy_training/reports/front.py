@@ -14,12 +14,7 @@ _MOST_ROWS = 25
 
 
 def front_report(
-    name: str,
-    problem: Problem,
-    optimum: Optimum,
-    volumes: Sequence[float],
-    runs: int,
-    warnings: Sequence[str],
+    name: str, problem: Problem, optimum: Optimum, volumes: Sequence[float], runs: int, warnings: Sequence[str]
 ) -> Report:
     front, objectives = optimum.front, list(problem.settings.objectives)
     progress, (ax,) = panels(width=6)
@@ -27,9 +22,7 @@ def front_report(
     ax.set(xlabel="solver runs", ylabel="hypervolume")
     shown = front[np.unique(np.linspace(0, len(front) - 1, _MOST_ROWS).astype(int))]
     columns = [shown.designs, shown.objectives, *[shown.pf] * problem.has_pf]
-    table = Table(
-        [*problem.space.names, *objectives, *["pf"] * problem.has_pf], np.column_stack(columns).tolist()
-    )
+    table = Table([*problem.space.names, *objectives, *["pf"] * problem.has_pf], np.column_stack(columns).tolist())
     sections = [
         Section(
             "Designs",
@@ -46,25 +39,13 @@ def front_report(
     if pairs := list(combinations(range(len(objectives)), 2)):
         figure, axes = panels(len(pairs), width=6.5 if len(pairs) == 1 else 3.6, height=3.8)
         for ax, (i, j) in zip(axes, pairs, strict=True):
-            ax.scatter(*optimum.steps[0][1].objectives[:, [i, j]].T, 10, MUTED, alpha=0.5, lw=0)
-            ax.scatter(*front.objectives[:, [i, j]].T, 18, BLUE, lw=0)
+            for points, colour in ((optimum.steps[0][1].objectives, MUTED), (front.objectives, BLUE)):
+                ax.plot(points[:, i], points[:, j], "o", ms=3.5, color=colour)
             ax.set(xlabel=objectives[i], ylabel=objectives[j])
-        sections.insert(
-            0, Section("Pareto front", "Blue is the result; grey is the first step's guess.", figure)
-        )
-    limit = (
-        f" with a failure probability of at most {problem.settings.max_pf:g}"
-        if problem.settings.max_pf
-        else ""
-    )
-    headlines = [
-        (str(len(front)), "designs"),
-        (f"{runs:,}", "solver runs"),
-        (f"{volumes[-1]:.4g}", "hypervolume"),
-    ]
-    return Report(
-        f"Optimisation of {name}", f"The best trade-offs found{limit}.", headlines, sections, warnings
-    )
+        sections.insert(0, Section("Pareto front", "Blue is the result; grey is the first step's guess.", figure))
+    limit = f" with a failure probability of at most {problem.settings.max_pf:g}" if problem.settings.max_pf else ""
+    headlines = [(str(len(front)), "designs"), (f"{runs:,}", "solver runs"), (f"{volumes[-1]:.4g}", "hypervolume")]
+    return Report(f"Optimisation of {name}", f"The best trade-offs found{limit}.", headlines, sections, warnings)
 
 
 def _parallel(problem: Problem, optimum: Optimum) -> Figure:

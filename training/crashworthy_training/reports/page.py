@@ -14,23 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 GOOD, BAD, DOUBT, INK, MUTED, BLUE = "#1b8a6b", "#c8453b", "#e9a820", "#1d2733", "#8a94a0", "#2f6db5"
-SERIES = (
-    BLUE,
-    "#e07b39",
-    "#8b5fbf",
-    "#3aa6b9",
-    "#b5527f",
-    "#7a8f2e",
-    "#946846",
-    "#5d6d7e",
-    "#d4b200",
-    "#1b8a6b",
-)
+SERIES = (BLUE, "#e07b39", "#8b5fbf", "#3aa6b9", "#b5527f", "#7a8f2e", "#946846", "#5d6d7e", "#d4b200", "#1b8a6b")
 
 
-def panels(
-    count: int = 1, *, columns: int = 3, width: float = 3.6, height: float = 3.1
-) -> tuple[Figure, list[Axes]]:
+def panels(count: int = 1, *, columns: int = 3, width: float = 3.6, height: float = 3.1) -> tuple[Figure, list[Axes]]:
     """A figure with this many axes in the reports' style."""
     columns = min(count, columns)
     rows = -(-count // columns)
@@ -83,13 +70,8 @@ class Report:
         """report.html, and each of its pictures again under pictures/."""
         pictures = {s.title: png(s.figure) for s in self.sections if s.figure}
         environment = Environment(loader=PackageLoader(__package__, "."), autoescape=True)
-        environment.filters["cell"] = lambda value: (
-            f"{value:.4g}" if isinstance(value, float | np.floating) else value
-        )
+        environment.filters["cell"] = lambda value: f"{value:.4g}" if isinstance(value, float | np.floating) else value
         encoded = {title: base64.b64encode(data).decode() for title, data in pictures.items()}
         html = environment.get_template("page.html").render(report=self, pictures=encoded)
-        named = {
-            f"pictures/{re.sub(r'[^a-z0-9]+', '-', title.lower())}.png": data
-            for title, data in pictures.items()
-        }
+        named = {f"pictures/{re.sub(r'[^a-z0-9]+', '-', title.lower())}.png": data for title, data in pictures.items()}
         return {"report.html": html.encode(), **named}

@@ -10,19 +10,7 @@ from crashworthy.arrays import Floats
 from crashworthy.criteria import Criterion
 from crashworthy.reliability import Estimate
 from crashworthy_training.few_tests import Belief
-from crashworthy_training.reports.page import (
-    BAD,
-    BLUE,
-    DOUBT,
-    GOOD,
-    INK,
-    MUTED,
-    Report,
-    Section,
-    Table,
-    label,
-    panels,
-)
+from crashworthy_training.reports.page import BAD, BLUE, DOUBT, GOOD, INK, MUTED, Report, Section, Table, label, panels
 from crashworthy_training.robustness import Scatter, best_fit
 
 _LIGHTS = {"green": GOOD, "amber": DOUBT, "red": BAD}
@@ -55,23 +43,36 @@ def robustness_report(
                     ax.axvline(end, color=BAD if limit is limits[response][0] else DOUBT)
         row.boxplot(values, whis=(0, 100), orientation="horizontal", widths=0.55, medianprops={"color": INK})
         row.set(xlim=(low, high), yticks=[])
-        row.set_ylabel(
-            response, rotation=0, ha="right", va="center", color=_LIGHTS[scatter.light], weight="bold"
-        )
-        ax.hist(
-            values, 30, range=(low, high) if not scatter.std else None, density=True, color=BLUE, alpha=0.5
-        )
+        row.set_ylabel(response, rotation=0, ha="right", va="center", color=_LIGHTS[scatter.light], weight="bold")
+        ax.hist(values, 30, range=(low, high) if not scatter.std else None, density=True, color=BLUE, alpha=0.5)
         if scatter.std:
             ax.plot(x := np.linspace(low, high, 300), best_fit(values).law.pdf(x), color=INK, lw=1)
         ax.set(xlabel=f"{response}: {scatter.distribution}", yticks=[])
     table = Table(
-        ["Response", "Mean", "Std", "CoV", "Sigma level", "Fails (counted)", "Fails (fitted)", "Past safety limit", "Explained"],
         [
-            [r, s.mean, s.std, s.cov or "", *((s.failure.sigma_level, s.failure.counted, s.failure.fitted) if s.failure else [""] * 3),
-             s.safety.counted if s.safety else "", f"{s.explained:.1%}"]
+            "Response",
+            "Mean",
+            "Std",
+            "CoV",
+            "Sigma level",
+            "Fails (counted)",
+            "Fails (fitted)",
+            "Past safety limit",
+            "Explained",
+        ],
+        [
+            [
+                r,
+                s.mean,
+                s.std,
+                s.cov or "",
+                *((s.failure.sigma_level, s.failure.counted, s.failure.fitted) if s.failure else [""] * 3),
+                s.safety.counted if s.safety else "",
+                f"{s.explained:.1%}",
+            ]
             for r, s in found.items()
         ],
-    )  # fmt: skip
+    )
     sections = [
         Section(
             "Traffic lights",
@@ -102,20 +103,13 @@ def reliability_report(name: str, found: Estimate, statement: str) -> Report:
     for k, one in enumerate(estimates):
         ax.plot([one.low or one.pf / 10, one.high], [k, k], color=BLUE, lw=2)
         ax.plot(one.pf, k, "<" if one.is_bound else "o", color=BLUE)
-    span = (
-        min(one.low or one.pf / 10 for one in estimates) / 3,
-        min(3 * max(one.high for one in estimates), 1.2),
-    )
+    span = (min(one.low or one.pf / 10 for one in estimates) / 3, min(3 * max(one.high for one in estimates), 1.2))
     ax.set(xscale="log", xlim=span, xlabel="failure probability", ylim=(len(estimates) - 0.5, -0.5))
     ax.set_yticks(range(len(estimates)), [one.method for one in estimates])
     plain = FuncFormatter(lambda value, _: f"{value:.0e}" if f"{value:e}"[0] in "125" else "")
     ax.xaxis.set(major_formatter=plain, minor_formatter=plain)
     sections = [
-        Section(
-            "Estimate",
-            "With its 95 % interval, and the second method that checked it if there was one.",
-            figure,
-        )
+        Section("Estimate", "With its 95 % interval, and the second method that checked it if there was one.", figure)
     ]
     if points := found.design_points[:12]:
         rows = [
@@ -124,9 +118,7 @@ def reliability_report(name: str, found: Estimate, statement: str) -> Report:
         ]
         shares = _shares({f"{k}: {p.requirement}": p.importance for k, p in enumerate(points, 1)})
         text = "The likeliest ways to fail, by FORM, and how much each input's scatter contributes to them."
-        sections.append(
-            Section("Design points", text, shares, Table(["Requirement", "Beta", "Pf", "At"], rows))
-        )
+        sections.append(Section("Design points", text, shares, Table(["Requirement", "Beta", "Pf", "At"], rows)))
     headlines = [
         ("< " * found.is_bound + f"{found.pf:.3g}", "failure probability"),
         (f"{found.beta:.2f}", "reliability index"),
@@ -151,35 +143,24 @@ def confidence_report(
         ax.plot([0, *[belief.assessment.at(level)] * 2], [level, level, 0], color=INK, lw=1, ls="--")
         ax.set(xlabel=f"reliability of {criterion.name}", ylabel="confidence", xlim=(0, 1), ylim=(0, 1.02))
         other.hist(
-            belief.simulated_values[np.isfinite(belief.simulated_values)],
-            60,
-            density=True,
-            color=MUTED,
-            alpha=0.6,
+            belief.simulated_values[np.isfinite(belief.simulated_values)], 60, density=True, color=MUTED, alpha=0.6
         )
-        other.plot(
-            tests[criterion.name], np.zeros(len(tests[criterion.name])), "o", color=BLUE, clip_on=False
-        )
+        other.plot(tests[criterion.name], np.zeros(len(tests[criterion.name])), "o", color=BLUE, clip_on=False)
         for bound in criterion.limits:
             other.axvline(bound, color=BAD)
         other.set(xlabel=label(criterion.name, criterion.unit), yticks=[])
-    rows = [
-        [r, len(tests[r]), b.assessment.at(level), b.assessment.best_fit, b.simulated]
-        for r, b in beliefs.items()
-    ]
+    rows = [[r, len(tests[r]), b.assessment.at(level), b.assessment.best_fit, b.simulated] for r, b in beliefs.items()]
     table = Table(
         ["Response", "Tests", f"At {level:.0%} confidence", "Best fit to the tests", "Simulation alone"], rows
     )
     sections = [
         Section(
-            "Confidence in each reliability",
-            "How sure it is that the reliability is at least so high.",
-            curves,
-            table,
+            "Confidence in each reliability", "How sure it is that the reliability is at least so high.", curves, table
         ),
         Section(
             "Tests against the simulation",
-            "Dots are tests, grey is the simulation, red the limit. Only the simulation's scatter is used, not its level.",
+            "Dots are tests, grey is the simulation, red the limit. Only the "
+            "simulation's scatter is used, not its level.",
             densities,
         ),
     ]

@@ -26,10 +26,7 @@ def influence(classifier: Classifier) -> Floats:
     space, rng = classifier.card.space, np.random.default_rng(0)
     one, other = space.sample(1024, rng), space.sample(1024, rng)
     base = classifier.accepts(one)
-    flips = [
-        (classifier.accepts(np.where(row, other, one)) != base).mean()
-        for row in np.eye(len(space), dtype=bool)
-    ]
+    flips = [(classifier.accepts(np.where(row, other, one)) != base).mean() for row in np.eye(len(space), dtype=bool)]
     return np.array(flips) / max(2 * base.var(), 1e-12)
 
 
@@ -70,19 +67,12 @@ class Planes:
             outside = (answers.codes == OUT_OF_DOMAIN).reshape(_GRID, _GRID)
             ax.contourf(x, y, outside, [0.5, 2], colors=[_LIGHT_GREY])
             if data:
-                offset = np.abs(
-                    self._card.space.to_unit(data.designs) - self._card.space.to_unit(self._centre)
-                )
+                offset = np.abs(self._card.space.to_unit(data.designs) - self._card.space.to_unit(self._centre))
                 offset[:, [i, j]] = 0
                 near = np.sqrt((offset**2).sum(axis=1) / max(offset.shape[1] - 2, 1)) < _NEAR
                 colours = np.where(data.failed, MUTED, np.where(data.feasible, GOOD, BAD))
-                ax.scatter(
-                    *data.designs[:, [i, j]].T,
-                    np.where(near, 16, 7),
-                    colours,
-                    alpha=np.where(near, 1, 0.3),
-                    lw=0,
-                )
+                for rows, size, alpha in ((~near, 7, 0.3), (near, 16, 1.0)):
+                    ax.scatter(data.designs[rows, i], data.designs[rows, j], s=size, c=colours[rows], alpha=alpha, lw=0)
         names = {_LIGHT_GOOD: "crashworthy", _LIGHT_DOUBT: "in doubt (95 % band)", _LIGHT_BAD: "unworthy"}
         handles: list[Patch | Line2D] = [Patch(color=colour, label=name) for colour, name in names.items()]
         if data:
@@ -90,12 +80,9 @@ class Planes:
                 {MUTED: "solver failed"} if data.failed.any() else {}
             )
             handles += [
-                Line2D([], [], marker="o", ls="", ms=4, color=colour, label=name)
-                for colour, name in dots.items()
+                Line2D([], [], marker="o", ls="", ms=4, color=colour, label=name) for colour, name in dots.items()
             ]
-        figure.legend(
-            handles=handles, loc="outside lower center", ncols=2 * len(axes), frameon=False, fontsize=9
-        )
+        figure.legend(handles=handles, loc="outside lower center", ncols=2 * len(axes), frameon=False, fontsize=9)
         return figure, axes
 
     def governing(self) -> Figure:
@@ -107,20 +94,11 @@ class Planes:
             causes = np.searchsorted(present, answers.cause_indices).reshape(_GRID, _GRID)
             ax.pcolormesh(x, y, causes, cmap=colours, vmin=-0.5, vmax=len(present) - 0.5, alpha=0.55)
             if 0 < answers.crashworthy.mean() < 1:
-                ax.contour(
-                    x,
-                    y,
-                    answers.probabilities.reshape(_GRID, _GRID),
-                    [self._card.min_probability],
-                    colors=INK,
-                )
+                ax.contour(x, y, answers.probabilities.reshape(_GRID, _GRID), [self._card.min_probability], colors=INK)
         handles = [
-            Patch(color=colours(k), alpha=0.55, label=self._card.causes[cause])
-            for k, cause in enumerate(present)
+            Patch(color=colours(k), alpha=0.55, label=self._card.causes[cause]) for k, cause in enumerate(present)
         ]
-        figure.legend(
-            handles=handles, loc="outside lower center", ncols=2 * len(axes), frameon=False, fontsize=9
-        )
+        figure.legend(handles=handles, loc="outside lower center", ncols=2 * len(axes), frameon=False, fontsize=9)
         return figure
 
     def _panels(self) -> tuple[Figure, list[Axes]]:

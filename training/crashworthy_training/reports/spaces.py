@@ -17,10 +17,7 @@ def corridors_figure(vehicle: Vehicle, found: Corridors) -> Figure:
     figure, axes = panels(len(vehicle.load_paths), columns=1, width=9, height=2.7)
     space, colours = found.space, iter(SERIES * len(found.components))
     for ax, (path, components) in zip(axes, vehicle.load_paths.items(), strict=True):
-        top = (
-            1.25 * max(level.max for component in components for level in found.components[component.name])
-            or 1.0
-        )
+        top = 1.25 * max(level.max for component in components for level in found.components[component.name]) or 1.0
         for component in components:
             levels, start, colour = (
                 found.components[component.name],
@@ -58,13 +55,7 @@ def box_report(classifier: Classifier, ranges: Ranges, statement: str) -> Report
     for ax, (i, j) in zip(axes, planes.pairs, strict=True):
         ax.add_patch(
             Rectangle(
-                (lower[i], lower[j]),
-                upper[i] - lower[i],
-                upper[j] - lower[j],
-                ec=INK,
-                fc=(BLUE, 0.3),
-                lw=1.8,
-                zorder=4,
+                (lower[i], lower[j]), upper[i] - lower[i], upper[j] - lower[j], ec=INK, fc=(BLUE, 0.3), lw=1.8, zorder=4
             )
         )
     rows = [

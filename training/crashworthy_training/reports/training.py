@@ -102,11 +102,7 @@ def training_report(
 def _learning(learner: Learner, check: Check) -> Figure:
     figure, (left, right) = panels(2, width=4.9)
     left.semilogy(
-        [p.runs for p in learner.curve],
-        [max(100 * p.error, 1e-3) for p in learner.curve],
-        "o-",
-        ms=3,
-        color=BLUE,
+        [p.runs for p in learner.curve], [max(100 * p.error, 1e-3) for p in learner.curve], "o-", ms=3, color=BLUE
     )
     low, high = left.get_ylim()
     left.set(
@@ -114,9 +110,7 @@ def _learning(learner: Learner, check: Check) -> Figure:
         ylabel="estimated error (%)",
         ylim=(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high))),
     )
-    left.yaxis.set(
-        major_formatter=FuncFormatter(lambda value, _: f"{value:g}"), minor_formatter=NullFormatter()
-    )
+    left.yaxis.set(major_formatter=FuncFormatter(lambda value, _: f"{value:g}"), minor_formatter=NullFormatter())
     bins = np.digitize(check.probability, [0.1, 0.3, 0.5, 0.7, 0.9])
     right.plot([0, 1], [0, 1], color=MUTED, lw=1, ls="--")
     for members in (bins == k for k in np.unique(bins)):
@@ -124,10 +118,7 @@ def _learning(learner: Learner, check: Check) -> Figure:
         right.plot(*point, "o", color=BLUE, ms=6)
         right.annotate(f"{members.sum()} runs", point, (6, -9), textcoords="offset points", fontsize=8)
     right.set(
-        xlabel=f"probability given ({check.basis})",
-        ylabel="share that passed",
-        xlim=(-0.05, 1.15),
-        ylim=(-0.1, 1.05),
+        xlabel=f"probability given ({check.basis})", ylabel="share that passed", xlim=(-0.05, 1.15), ylim=(-0.1, 1.05)
     )
     return figure
 
@@ -159,12 +150,6 @@ def _surrogates(learner: Learner) -> Table:
             noise = f"{surrogate.warp_.stretch(nearest) * np.sqrt(surrogate.posterior_.noise):.2g} {criterion.unit}"
             miss = f"{np.median(np.abs(surrogate.warp_.inverse(surrogate.loo_mean_) - values)):.2g} {criterion.unit}"
         rows.append(
-            [
-                str(criterion),
-                f"{(criterion.margin(values) < 0).sum()} of {len(values)}",
-                noise,
-                miss,
-                str(surrogate),
-            ]
+            [str(criterion), f"{(criterion.margin(values) < 0).sum()} of {len(values)}", noise, miss, str(surrogate)]
         )
     return Table(["Requirement", "Runs that broke it", "Noise", "Typical miss", "Surrogate"], rows)

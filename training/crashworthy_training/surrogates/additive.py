@@ -33,9 +33,7 @@ class AdditiveKriging(RegressorMixin, BaseEstimator):
         standard, parts = (values - self.level_) / self.spread_, designs.shape[1] + 1
         squares = self._squares(self.points_)
         bounds = np.log([(0.03, 30)] * (parts - 1) + [(0.7, 30)] + [(1e-6, 1)] * parts + [(1e-9, 1)])
-        starts = [
-            np.log([length] * (parts - 1) + [2.0] + [0.5] * (parts - 1) + [0.01, 1e-4]) for length in _STARTS
-        ]
+        starts = [np.log([length] * (parts - 1) + [2.0] + [0.5] * (parts - 1) + [0.01, 1e-4]) for length in _STARTS]
         options = {"maxfun": 60, "ftol": 1e-4}
         found = [
             minimize(self._deviance, s, (squares, standard), "L-BFGS-B", True, bounds=bounds, options=options)
@@ -58,11 +56,7 @@ class AdditiveKriging(RegressorMixin, BaseEstimator):
                 trend = r @ system.trend_projection - system.trend_whitener[0]
                 share[rows] = 1 - ((r @ system.inverse_factor.T) ** 2).sum(axis=1) + trend[:, 0] ** 2
         mean = self.level_ + self.spread_ * mean
-        return (
-            (mean, self.spread_ * np.sqrt(system.variance * (share.clip(0) + system.nugget)))
-            if return_std
-            else mean
-        )
+        return (mean, self.spread_ * np.sqrt(system.variance * (share.clip(0) + system.nugget))) if return_std else mean
 
     def _squares(self, points: Floats) -> Floats:
         """(parameters + 1, points, runs) squared distances: along each parameter, and in all."""

@@ -22,6 +22,7 @@ Family = Literal["kriging", "svr"]
 
 _FEWEST_RUNS = 4
 _CHOOSING_RUNS = 250
+_ANISOTROPY = 0.8
 _PRIOR_RUNS = 4  # the weight of "the deviation is right as it is" against the runs' evidence
 
 
@@ -40,10 +41,7 @@ class DynamicSurrogate(RegressorMixin, BaseEstimator):
     """
 
     def __init__(
-        self,
-        bounds: tuple[Floats, Floats] | None = None,
-        limits: Sequence[float] = (),
-        family: Family = "kriging",
+        self, bounds: tuple[Floats, Floats] | None = None, limits: Sequence[float] = (), family: Family = "kriging"
     ) -> None:
         self.bounds = bounds
         self.limits = limits
@@ -105,14 +103,12 @@ class DynamicSurrogate(RegressorMixin, BaseEstimator):
         parts += ["log inputs"] * self.model_.log_inputs
         return ", ".join(parts + [f"{self.warp_.kind} response"] * (self.warp_.kind != "none"))
 
-    def _choose(
-        self, bounds: tuple[Floats, Floats], warps: list[Warp], designs: Floats, values: Floats
-    ) -> _Candidate:
+    def _choose(self, bounds: tuple[Floats, Floats], warps: list[Warp], designs: Floats, values: Floats) -> _Candidate:
         weights = self._nearness(values)
 
         def tried(warp: Warp, **settings: Any) -> _Candidate:
             warped = warp(values)
-            model = Kriging(**settings | {"anisotropy": 0.8}).fit(designs, warped)
+            model = Kriging(**settings).fit(designs, warped)
             z = (warped - model.loo_mean_) / model.loo_std_
             # Student's t rather than a normal density, so that one wild run does not decide.
             density = -3 * np.log1p(z**2 / 5) - np.log(model.loo_std_ * warp.stretch(warped))
@@ -121,14 +117,10 @@ class DynamicSurrogate(RegressorMixin, BaseEstimator):
             right_side = sum(np.maximum(log_ndtr(side), -8.0).sum() for side in sides)
             # Terms picked on these very runs flatter their leave-one-out errors.
             picked = len(model.terms_) if model.trend == "sparse" else 0
-            return _Candidate(
-                warp, model, float(weights @ density) / weights.mean() + 3 * right_side - 5 * picked
-            )
+            return _Candidate(warp, model, float(weights @ density) / weights.mean() + 3 * right_side - 5 * picked)
 
-        best = tried(Warp(), bounds=bounds)
-        changes: list[tuple[Warp | None, dict[str, Any]]] = [
-            (warp, {}) for warp in warps if warp.kind == "log"
-        ]
+        best = tried(Warp(), bounds=bounds, anisotropy=_ANISOTROPY)
+        changes: list[tuple[Warp | None, dict[str, Any]]] = [(warp, {}) for warp in warps if warp.kind == "log"]
         if ((bounds[0] > 0) & (bounds[1] > 1.5 * bounds[0])).any():
             changes.append((None, {"log_inputs": True}))
         changes += [(None, {"trend": "linear"}), (None, {"trend": "sparse"})]
@@ -144,7 +136,9 @@ class DynamicSurrogate(RegressorMixin, BaseEstimator):
             if best.warp.kind != "none" or best.model.log_inputs:
                 start = _restart(best.model.scales_)
                 best = max(
-                    best, tried(Warp(), bounds=bounds, trend="sparse", start=start), key=lambda c: c.score
+                    best,
+                    tried(Warp(), bounds=bounds, anisotropy=_ANISOTROPY, trend="sparse", start=start),
+                    key=lambda c: c.score,
                 )
         return best
 

@@ -82,17 +82,11 @@ def deviance(
     by_nugget = system.nugget * sensitivity.trace()
     sensitivity *= slope(kernel, s, correlations)
     # The sum over pairs of W_ij (z_i - z_j)², for every parameter at once and without an (n, n, d) array.
-    by_lengths = -4 * (
-        sensitivity.sum(axis=1) @ position**2 - (position * (sensitivity @ position)).sum(axis=0)
-    )
+    by_lengths = -4 * (sensitivity.sum(axis=1) @ position**2 - (position * (sensitivity @ position)).sum(axis=0))
     offset = (logs[:-1] - np.log(points.shape[1]) / 2) / _PRIOR_WIDTH
     uneven = (logs[:-1] - logs[:-1].mean()) / anisotropy
-    value = (
-        system.freedom * np.log(system.variance) + system.log_determinant + offset @ offset + uneven @ uneven
-    )
-    return float(value), np.append(
-        by_lengths + 2 * offset / _PRIOR_WIDTH + 2 * uneven / anisotropy, by_nugget
-    )
+    value = system.freedom * np.log(system.variance) + system.log_determinant + offset @ offset + uneven @ uneven
+    return float(value), np.append(by_lengths + 2 * offset / _PRIOR_WIDTH + 2 * uneven / anisotropy, by_nugget)
 
 
 def most_likely(

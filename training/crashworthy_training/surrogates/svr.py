@@ -44,7 +44,7 @@ class SupportVectors(Kriging):
     def _condition(self, points: Floats, values: Floats, rows: Ints) -> Self:
         super()._condition(points, values, rows)
         trend = basis(points, self.terms_)
-        coefficients = np.linalg.lstsq(trend, values)[0]
+        coefficients = np.linalg.lstsq(trend, values)[0].astype(float)
         residual = values - trend @ coefficients
         spread = residual.std()
         if spread**2 <= self.posterior_.floor:

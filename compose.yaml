@@ -1,0 +1,57 @@
+# The platform on one machine, reachable from it alone:
+#   CRASHWORTHY_TOKEN=... DATABASE_PASSWORD=... docker compose up
+# STUDIES names a folder with a study.yaml; the default is the crashbox.
+x-service: &service
+  build: {context: ., dockerfile: docker/Dockerfile}
+  image: crashworthy
+  read_only: true
+  tmpfs: [/tmp]
+  init: true
+  restart: unless-stopped
+  stop_grace_period: 30s
+  environment:
+    CRASHWORTHY_TOKEN: ${CRASHWORTHY_TOKEN:?choose a token}
+    CRASHWORTHY_INSECURE: "1"          # no TLS within the compose network
+    MLFLOW_TRACKING_URI: http://mlflow:5000
+
+services:
+  gateway:
+    <<: *service
+    command: [crashworthy, gateway, /studies/study.yaml, --host=0.0.0.0, --insecure, --workers=2]
+    volumes: ["gateway:/data", "${STUDIES:-./k8s/base/studies}:/studies:ro"]
+    ports: ["127.0.0.1:50052:50052"]
+  trainer:
+    <<: *service
+    command: [crashworthy, trainer, --gateway=gateway:50052, --host=0.0.0.0, --insecure]
+    volumes: ["trainer:/data"]
+    ports: ["127.0.0.1:50053:50053"]
+  inference:
+    <<: *service
+    command: [crashworthy, serve, --http, --host=0.0.0.0, --insecure]
+    volumes: ["inference:/data"]
+    ports: ["127.0.0.1:50051:50051", "127.0.0.1:3000:3000"]
+  mlflow:
+    <<: *service
+    command:
+      - mlflow
+      - server
+      - --host=0.0.0.0
+      - --workers=1
+      - --backend-store-uri=postgresql+psycopg2://mlflow@postgres:5432/postgres
+      - --artifacts-destination=/data
+      - --allowed-hosts=mlflow:5000,localhost:*,127.0.0.1:*
+    environment:
+      PGPASSWORD: ${DATABASE_PASSWORD:?choose a password}
+      MLFLOW_SERVER_ENABLE_JOB_EXECUTION: "false"
+      MLFLOW_MODEL_CATALOG_URI: ""
+    volumes: ["artifacts:/data"]
+    ports: ["127.0.0.1:5000:5000"]
+    depends_on: {postgres: {condition: service_healthy}}
+  postgres:
+    image: postgres:16
+    restart: unless-stopped
+    environment: {POSTGRES_USER: mlflow, POSTGRES_PASSWORD: "${DATABASE_PASSWORD:?choose a password}"}
+    healthcheck: {test: [CMD, pg_isready, --host=127.0.0.1], interval: 2s, retries: 30}
+    volumes: ["database:/var/lib/postgresql/data"]
+
+volumes: {gateway: {}, trainer: {}, inference: {}, artifacts: {}, database: {}}

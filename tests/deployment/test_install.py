@@ -1,0 +1,52 @@
+import json
+import subprocess
+from pathlib import Path
+
+import httpx
+import psutil
+
+from crashworthy import Client
+from support.processes import BIN, is_alive, wait_until
+
+
+def test_the_wheel_runs_the_demo_outside_the_checkout(wheel, install, tmp_path):
+    def run(*arguments):
+        return json.loads(
+            subprocess.run([program, *arguments, "--json"], cwd=tmp_path, check=True, stdout=subprocess.PIPE).stdout
+        )
+
+    program = install([wheel]) / "crashworthy"
+    result = run("demo")
+    assert (result["model"], result["version"], result["error"] < 0.01) == ("crashbox", 1, True)
+    assert Path(result["report"]).is_file()
+    assert run("init", "crashbox", "mine") == {"files": ["mine/model.py", "mine/study.yaml"]}
+
+
+def test_help_and_the_client_import_nothing_heavy():
+    for module, heavy in (
+        ("crashworthy_cli.main", "numpy grpc pydantic"),
+        ("crashworthy.client", "mlflow scipy sklearn"),
+    ):
+        code = f"import sys, {module}; print(*sys.modules)"
+        loaded = subprocess.run([BIN / "python", "-c", code], check=True, capture_output=True, text=True).stdout.split()
+        assert not set(heavy.split()) & set(loaded)
+
+
+def test_up_starts_the_whole_platform_and_stops_it(home, start, cli):
+    cli("init", "crashbox")
+    platform = start("up", "--port=0", "--json")
+    addresses = platform.addresses
+    cli("train", "study.yaml", "--budget=25", f"--trainer={addresses['trainer']}")
+    assert (
+        Client(addresses["inference"]).check("crashbox@challenger", {"t1": 1.5, "t2": 2, "m": 30}).verdict
+        == "crashworthy"
+    )
+    assert "<canvas" in httpx.get(addresses["explorer"], trust_env=False).text
+    listed = httpx.get(
+        f"{addresses['mlflow']}/api/2.0/mlflow/registered-models/search", trust_env=False, timeout=60
+    ).json()
+    assert listed["registered_models"][0]["name"] == "crashbox"
+    family = psutil.Process(platform.process.pid).children(recursive=True)
+    platform.process.terminate()
+    assert platform.process.wait(60) == 0
+    wait_until(lambda: not any(is_alive(process.pid) for process in family), 10)
