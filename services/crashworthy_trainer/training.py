@@ -79,6 +79,7 @@ def train(
     if stop.reason == "all_failed":
         raise runner.all_failed()
     report("validating")
+    learner.fill_curve()
     checks = _checks(loop, runner)
     units = [parameter.unit for parameter in study.parameters.values()]
     settings, metrics = study.training, _metrics(study, loop, checks)

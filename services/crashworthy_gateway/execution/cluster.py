@@ -7,6 +7,7 @@ from concurrent.futures import CancelledError
 from functools import cache
 from typing import Any
 
+from crashworthy.environment import home
 from crashworthy.errors import InputError, RefusedError, UnavailableError
 from crashworthy.study.execution import Execution
 from crashworthy_gateway.execution.job import Job
@@ -83,5 +84,8 @@ def _job_options(execution: Execution) -> dict[str, Any]:
         # With no host, Dask would probe a public address to find its own.
         scheduler.setdefault("host", socket.gethostname())
     defaults = {"processes": 1, "security": True, "silence_logs": logging.ERROR}
+    folder = home() / "cluster"
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    defaults |= {"shared_temp_directory": str(folder), "log_directory": str(folder)}
     extra = [*options.get("worker_extra_args", []), "--nthreads", "1", "--no-dashboard"]
     return defaults | options | {"scheduler_options": scheduler, "worker_extra_args": extra}

@@ -19,6 +19,7 @@ from crashworthy_training.learning.choices import Choices
 from crashworthy_training.learning.picking import by_deviation_number, by_lookahead
 from crashworthy_training.learning.stopping import Reason, Stop, explain, is_settled
 from crashworthy_training.learning.survey import Survey, survey
+from crashworthy_training.surrogates.kriging import DEVIATION_RUNS
 
 _GROWTH: dict[Effort, float] = {"choose": 1.5, "tune": 1.12, "update": 1.003}
 """By how much the runs must have grown since the last fit of each depth."""
@@ -136,6 +137,21 @@ class Learner:
     def survey(self) -> Survey:
         """That classifier's estimate of its own error."""
         return self._finished()[1]
+
+    def fill_curve(self) -> None:
+        """Add points to `curve` for runs that were told all at once."""
+        model, first = self.model, self.curve[0].runs
+        counts = np.unique(np.geomspace(self.initial, min(first, DEVIATION_RUNS), 6).astype(int))
+        earlier = []
+        for runs in counts[counts < 0.8 * first].tolist():
+            data = RunData(self.data.criteria, self.data.designs[:runs], self.data.responses[:runs])
+            if (~data.failed).sum() >= self.initial // 2 + 2:
+                with one_thread().limit(limits=1):
+                    seen = survey(
+                        model.refreshed(data, "choose" if runs < 60 else "update"), _SCREEN, self._rng(2, runs)
+                    )
+                earlier.append(Progress(runs, seen.error, seen.feasible_share))
+        self.curve = earlier + self.curve
 
     @property
     def _successes(self) -> int:

@@ -17,6 +17,11 @@ class Stop:
     explanation: str
 
 
+def percent(share: float) -> str:
+    """An estimate, which never claims to be zero."""
+    return f"{share:.2%}" if share >= 1e-4 else "under 0.01%"
+
+
 def is_settled(data: RunData, seen: Survey, tolerance: float) -> bool:
     """Whether more runs would change little: the doubt is small beside the rarer class, or there is none."""
     if not data.has_both_classes:
@@ -36,7 +41,7 @@ def explain(reason: Reason, data: RunData, seen: Survey) -> Stop:
             "Check the limits, their units and the parameters' ranges.",
         )
     doubt = (
-        f"more runs could correct the verdict in about {seen.reducible_error:.2%} of the design space, "
+        f"more runs could correct the verdict in {percent(seen.reducible_error)} of the design space, "
         f"of which {seen.feasible_share:.1%} is feasible"
     )
     opening = {

@@ -31,7 +31,7 @@ class Surrogates:
         data = RunData(criteria, values, responses)
         if (~data.failed).sum() < 4:
             raise RefusedError(f"{data.failed.sum()} of {len(data)} runs failed, so nothing can be learned")
-        self._window = problem.window
+        self._criteria = {criterion.name: criterion for criterion in criteria}
         self._failures = Failures.of(problem.window, data)
         # A corridor's sections depend on the depth, which the classifier's own model knows how to use.
         self._corridor = [c.name for c in criteria if c.start is not None or c.name == DEFORMATION]
@@ -54,12 +54,24 @@ class Surrogates:
         for k, name in enumerate(names):
             if sections and name in self._corridor:
                 means[:, k], spreads[:, k] = (part[:, self._corridor.index(name)] for part in sections)
+            elif deviations and isinstance(self.models[name], DynamicSurrogate):
+                means[:, k], spreads[:, k] = _towards_limit(self.models[name], self._criteria[name], values)
             elif deviations and "return_std" in inspect.signature(self.models[name].predict).parameters:
                 means[:, k], spreads[:, k] = self.models[name].predict(values, return_std=True)
             else:
                 means[:, k], spreads[:, k] = self.models[name].predict(values), self._errors[name]
         means[self._failures.excludes(values)] = np.nan
         return means, spreads
+
+
+def _towards_limit(model: DynamicSurrogate, criterion: Criterion, values: Floats) -> tuple[Floats, Floats]:
+    """The median, and half the way to two deviations on the limit's side. Under a warp that can be far."""
+    mean, variance = model.posterior_.moments(values)
+    reach, median = 2 * np.sqrt(variance + model.posterior_.noise), model.warp_.inverse(mean)
+    sides = [side for side, bound in ((-1, criterion.min), (1, criterion.max)) if bound is not None]
+    with np.errstate(over="ignore"):
+        gaps = [np.abs(model.warp_.inverse(mean + side * reach) - median) for side in sides]
+    return median, np.minimum(np.max(gaps, axis=0), 1e100) / 2
 
 
 def _given(regressor: Any, values: Floats, response: Floats) -> tuple[Any, float]:

@@ -12,6 +12,7 @@ from crashworthy.classifier import Classifier
 from crashworthy.curves import CrushCurve
 from crashworthy.study import Corridor
 from crashworthy_training.learning import Learner, Stop
+from crashworthy_training.learning.stopping import percent
 from crashworthy_training.reports.curves import curves_over_corridor
 from crashworthy_training.reports.page import BLUE, MUTED, Report, Section, Table, panels
 from crashworthy_training.reports.slices import Planes, central_design, influence
@@ -92,7 +93,7 @@ def training_report(
     headlines = [
         (str(card.runs), "solver runs" + (f", {len(failures)} failed" if failures else "")),
         (f"{seen.feasible_share:.1%}", "of designs are crashworthy"),
-        (f"{seen.error:.2%}", "expected to be misclassified"),
+        (percent(seen.error), "expected to be misclassified"),
     ]
     if "holdout_error" in card.metrics:
         headlines.append((f"{card.metrics['holdout_error']:.2%}", "of held-out runs misclassified"))
@@ -147,8 +148,11 @@ def _surrogates(learner: Learner) -> Table:
         noise = miss = "not known"
         if surrogate.model_ is not None:
             nearest = surrogate.warp_(values[np.abs(values - criterion.limits[-1]).argmin()])
-            noise = f"{surrogate.warp_.stretch(nearest) * np.sqrt(surrogate.posterior_.noise):.2g} {criterion.unit}"
-            miss = f"{np.median(np.abs(surrogate.warp_.inverse(surrogate.loo_mean_) - values)):.2g} {criterion.unit}"
+            sizes = (
+                surrogate.warp_.stretch(nearest) * np.sqrt(surrogate.posterior_.noise),
+                np.median(np.abs(surrogate.warp_.inverse(surrogate.loo_mean_) - values)),
+            )
+            noise, miss = (f"{size:.2g} {criterion.unit}" if size > 1e-7 * values.std() else "none" for size in sizes)
         rows.append(
             [str(criterion), f"{(criterion.margin(values) < 0).sum()} of {len(values)}", noise, miss, str(surrogate)]
         )

@@ -77,7 +77,7 @@ class DynamicSurrogate(RegressorMixin, BaseEstimator):
 
     def updated(self, designs: Floats, values: Floats) -> Self:
         """A model of these runs with the same choices and scales: the cheap step between two fits."""
-        if self.model_ is None or not self.warp_.accepts(values):
+        if self.model_ is None or not self.warp_.accepts(values) or len(values) <= len(self.model_.terms_) + 2:
             return copy(self).fit(designs, values)
         if len(values) == len(self.loo_mean_):
             return self
