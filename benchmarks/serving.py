@@ -5,6 +5,7 @@ MLServer needs an environment of its own, with onnxruntime: give its program in 
 
 import json
 import os
+import queue
 import socket
 import subprocess
 import sys
@@ -46,6 +47,7 @@ server.wait_for_termination()
 """
 RUNTIME = """
 import os
+import queue
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 import onnxruntime
 from mlserver import MLModel
@@ -122,6 +124,12 @@ def checking(port):
     return lambda: check(pb.CheckRequest(model="crashbox", design=DESIGN))
 
 
+def streaming(port):
+    feed = queue.SimpleQueue()
+    answers = InferenceServiceStub(grpc.insecure_channel(f"127.0.0.1:{port}")).CheckStream(iter(feed.get, None))
+    return lambda: (feed.put(pb.CheckStreamRequest(check={"model": "crashbox", "design": DESIGN})), next(answers))
+
+
 def peers(stack, classifier):
     import mlflow.onnx
     from tritonclient.grpc import service_pb2, service_pb2_grpc
@@ -171,6 +179,7 @@ def latencies(calls):
     times = {name: [] for name in calls}
     for _ in range(ROUNDS):
         for name, call in calls.items():
+            when_up(call)  # an idle HTTP connection has been closed meanwhile
             times[name] += [seconds(call) for _ in range(CALLS + 10)][10:]
     return {name: 1e3 * np.quantile(values, [0.5, 0.99]) for name, values in times.items()}
 
@@ -208,14 +217,11 @@ def under_load(port, client, designs):
     return found
 
 
-def batch_rate(port, _):
-    client = Client(f"127.0.0.1:{port}")
-    designs = client.describe("crashbox").space.sample(100, np.random.default_rng(0))
-    request = pb.CheckBatchRequest(
-        model="crashbox", parameters=DESIGN, values=designs.ravel().tolist()
-    ).SerializeToString()
-    send = client.channel.unary_unary("/crashworthy.v1.InferenceService/CheckBatch")
-    return 100 * 600 / seconds(lambda: [send(request) for _ in range(600)])
+def check_rate(port, _):
+    """A client that costs as little as can be, because it shares the cores with the server."""
+    request = pb.CheckStreamRequest(check={"model": "crashbox", "design": DESIGN}).SerializeToString()
+    send = grpc.insecure_channel(f"127.0.0.1:{port}").stream_stream("/crashworthy.v1.InferenceService/CheckStream")
+    return 3000 / seconds(lambda: list(send(iter([request] * 3000))))
 
 
 def cpu_per_check(server, port):
@@ -232,7 +238,8 @@ if __name__ == "__main__":
         launch(stack, BIN / "crashworthy", "serve", f"--port={plain}", f"--http-port={http}")
         server = psutil.Process(launch(stack, BIN / "crashworthy", "serve", f"--port={port}").pid)
         calls = {
-            "Check": checking(port),
+            "Check": when_up(checking(port)),
+            "CheckStream": streaming(port),
             "our HTTP front": posting(http, "/check", {"model": "crashbox", "design": DESIGN}),
         }
         found = latencies({name: when_up(call) for name, call in (calls | peers(stack, classifier)).items()})
@@ -252,11 +259,12 @@ if __name__ == "__main__":
             if "VmHWM" in line
         )
         print(f"The server's memory: {resting / 1e6:.0f} MB, and {peak / 1e3:.0f} MB at its peak.")
+        print(f"Its agent for MLflow: {server.children()[0].memory_info().rss / 1e6:.0f} MB.")
         print(f"The server's CPU time for one Check: {1e3 * cpu_per_check(server, port):.2f} ms.")
     for workers in (1, 2):
         with ExitStack() as stack, get_context("spawn").Pool(6) as pool:
             launch(stack, BIN / "crashworthy", "serve", f"--port={(port := free_port())}", f"--workers={workers}")
             when_up(checking(port))
             time.sleep(10)
-            rate = sum(pool.starmap(batch_rate, [(port, k) for k in range(6)]))
-            print(f"{workers} workers, six clients with batches of 100: {rate:,.0f} designs a second.")
+            rate = sum(pool.starmap(check_rate, [(port, k) for k in range(6)]))
+            print(f"{workers} workers, six streaming clients: {rate:,.0f} checks a second.")

@@ -72,7 +72,9 @@ class Endpoint:
 
     def bind(self, port: int, *, shared: bool = False) -> socket.socket:
         """A socket on this host. A `shared` port can be bound again by this server's workers."""
-        bound = socket.socket(socket.AF_INET6 if ":" in self.host else socket.AF_INET)
+        # asyncio turns off Nagle's delay only for a socket that names its protocol.
+        family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
+        bound = socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP)
         bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT if shared else socket.SO_REUSEADDR, 1)
         try:
             bound.bind((self.host, port))

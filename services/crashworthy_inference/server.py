@@ -4,7 +4,7 @@ import logging
 import multiprocessing
 import threading
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from multiprocessing.process import BaseProcess
 from pathlib import Path
@@ -13,10 +13,11 @@ from crashworthy.rpc.endpoint import Endpoint
 from crashworthy.rpc.logs import log_as_json
 from crashworthy.rpc.server import GRACE, Server, termination
 from crashworthy_inference import oip_schema, service
+from crashworthy_inference.agent import Agent
 from crashworthy_inference.catalog import Catalog
 from crashworthy_inference.handlers import Handlers
 from crashworthy_inference.oip import OpenInference
-from crashworthy_inference.sources import FolderSource, RegistrySource
+from crashworthy_inference.sources import FolderSource, RegistrySource, Source
 
 log = logging.getLogger("crashworthy")
 
@@ -41,7 +42,16 @@ def start_inference(serving: Serving) -> tuple[Server, str | None]:
             with endpoint.bind(endpoint.port) as alone:
                 endpoint = replace(endpoint, port=alone.getsockname()[1])
             stack.enter_context(endpoint.bind(endpoint.port, shared=True))
-        server, handlers = _start(replace(serving, endpoint=endpoint))
+        else:
+            endpoint.bind(endpoint.port).close()  # a taken port should not wait for the models
+        serving = replace(serving, endpoint=endpoint)
+        source: Source
+        if serving.folders:
+            source = FolderSource(serving.folders)
+        else:
+            source = RegistrySource(stack.enter_context(closing(Agent())).address)
+        server, handlers = _start(serving, source)
+        server.on_stop(stack.pop_all().close)
         stack.callback(server.stop, 0)
         url = None
         if serving.http_port is not None:
@@ -50,19 +60,17 @@ def start_inference(serving: Serving) -> tuple[Server, str | None]:
             url, stop_http = serve_http(handlers, replace(endpoint, port=serving.http_port))
             server.before_stop(stop_http)
         if serving.workers > 1:
-            _Workers(replace(serving, endpoint=endpoint), server)
+            _Workers(serving, source, server)
         stack.pop_all()
     return server, url
 
 
-def _start(serving: Serving) -> tuple[Server, Handlers]:
-    catalog = Catalog(FolderSource(serving.folders) if serving.folders else RegistrySource())
+def _start(serving: Serving, source: Source) -> tuple[Server, Handlers]:
+    catalog = Catalog(source)
     handlers, shared = Handlers(catalog), serving.workers > 1
     server = Server(serving.endpoint, shared_port=shared)
     server.add(service.DESCRIPTOR, service.InferenceService(handlers))
     server.add(oip_schema.DESCRIPTOR, OpenInference(handlers))
-    if not shared:
-        serving.endpoint.bind(serving.endpoint.port).close()  # a taken port should not wait for the models
     catalog.start()
     stopped = threading.Event()
     server.before_stop(stopped.set)
@@ -75,7 +83,8 @@ def _start(serving: Serving) -> tuple[Server, Handlers]:
 class _Workers:
     """Further processes on the same port, replaced if they die. Worker k's metrics are on the metrics port + k."""
 
-    def __init__(self, serving: Serving, server: Server) -> None:
+    def __init__(self, serving: Serving, source: Source, server: Server) -> None:
+        self._source = source
         self._serving = serving
         self._stopping = threading.Event()
         self._processes = {number: self._spawn(number) for number in range(1, serving.workers)}
@@ -88,7 +97,7 @@ class _Workers:
         own = replace(endpoint, health_port=None, metrics_port=endpoint.metrics_port and endpoint.metrics_port + number)
         # Forking under gRPC can deadlock.
         process = multiprocessing.get_context("spawn").Process(
-            target=_work, args=(replace(self._serving, endpoint=own),)
+            target=_work, args=(replace(self._serving, endpoint=own), self._source)
         )
         process.start()
         return process
@@ -111,10 +120,10 @@ class _Workers:
             process.kill()
 
 
-def _work(serving: Serving) -> None:
+def _work(serving: Serving, source: Source) -> None:
     log_as_json()
     asked, parent = termination(), multiprocessing.parent_process()
-    server, _ = _start(serving)
+    server, _ = _start(serving, source)
     while parent and parent.is_alive() and not asked.wait(0.5):
         pass
     server.stop()

@@ -5,18 +5,15 @@ import json
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 from crashworthy.classifier import CARD_FILE, MODEL_FILE, Classifier
 from crashworthy.environment import home, tracking_uri
 from crashworthy.errors import InputError, NotFoundError, StorageError, UnavailableError
 from crashworthy.files import write_atomically
-from crashworthy.reference import CHAMPION, ModelRef
-
-if TYPE_CHECKING:
-    from crashworthy_registry import Registry
+from crashworthy.reference import CHAMPION
+from crashworthy_inference.agent import ask
 
 Aliases = dict[str, dict[str, int]]
 """For each model, the version that each alias points to."""
@@ -38,23 +35,17 @@ class Source(Protocol):
 class RegistrySource:
     """MLflow, with a copy on disk of what is served, for when MLflow is down or its files are damaged."""
 
-    def __init__(self, uri: str | None = None) -> None:
-        self._uri = uri or tracking_uri()
-        self._folder = home() / "served" / hashlib.sha256(self._uri.encode()).hexdigest()[:12]
-
-    @cached_property
-    def _registry(self) -> "Registry":
-        from crashworthy_registry import Registry  # an exported folder is served without MLflow
-
-        return Registry(self._uri)
+    def __init__(self, agent: str) -> None:
+        self._agent = agent
+        self._folder = home() / "served" / hashlib.sha256(tracking_uri().encode()).hexdigest()[:12]
 
     def aliases(self) -> Aliases:
-        return self._registry.aliases()
+        return json.loads(ask(self._agent))
 
     def load(self, name: str, version: int) -> Classifier:
         copy = self._folder / f"{name}.{version}.onnx"
         try:
-            classifier = self._registry.fetch(ModelRef(name, version=version))
+            classifier = Classifier(ask(self._agent, name, version), f"{name}/{version}", version)
         except (UnavailableError, StorageError):
             if not copy.exists():
                 raise

@@ -88,13 +88,25 @@ def test_a_teams_mlflow_server_and_its_death(postgresql, home, cli, start, monke
         fresh.check("part", design)
 
 
+def test_a_killed_agent_is_replaced_and_none_outlives_its_server(trained, start):
+    server = start(*SERVE)
+    client = Client(server.address, patience=0)
+    (agent,) = psutil.Process(server.process.pid).children()
+    agent.kill()
+    promote(Registry(), "crashbox/2")
+    wait_until(lambda: client.check("crashbox", GOOD).version == 2)
+    (agent,) = psutil.Process(server.process.pid).children()
+    server.process.kill()
+    wait_until(lambda: not is_alive(agent.pid), 10)
+
+
 def test_workers_share_a_port_that_no_other_server_can_take(trained, start, cli):
     server = start(*SERVE, "--workers=2")
     port = server.address.rpartition(":")[2]
 
     def listeners():
         family = [psutil.Process(server.process.pid), *psutil.Process(server.process.pid).children()]
-        return [p for p in family if any(c.status == "LISTEN" for c in p.connections())]
+        return [p for p in family if any(c.status == "LISTEN" for c in p.connections("tcp"))]
 
     processes = wait_until(lambda: len(found := listeners()) == 2 and found)
     assert {Client(server.address).check("crashbox", GOOD).version for _ in range(20)} == {1}

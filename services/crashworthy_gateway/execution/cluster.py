@@ -83,7 +83,7 @@ def _job_options(execution: Execution) -> dict[str, Any]:
     if "interface" not in options and "interface" not in scheduler:
         # With no host, Dask would probe a public address to find its own.
         scheduler.setdefault("host", socket.gethostname())
-    defaults = {"processes": 1, "security": True, "silence_logs": logging.ERROR}
+    defaults: dict[str, Any] = {"processes": 1, "security": True, "silence_logs": logging.ERROR}
     folder = home() / "cluster"
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     defaults |= {"shared_temp_directory": str(folder), "log_directory": str(folder)}
