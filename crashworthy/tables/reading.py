@@ -2,12 +2,13 @@
 
 import csv
 import io
+import math
 import re
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 
 from crashworthy.errors import InputError, suggest
@@ -20,7 +21,8 @@ MAX_ROWS = 2_000_000
 MAX_COLUMNS = 5000
 _ROWS_ABOVE_HEADER = 100
 _SEPARATORS = (",", ";", "\t", "|", " ")
-_UNIT = re.compile(r"\[.*\]|\(.*\)|[kMGmcµn]?(m|g|N|Pa|J|s|t|Nm|W|Hz)([/*·]\w+|\^?[23²³])*|deg|rad|°C?|%")
+_SUMMARIES = {"total", "sum", "mean", "average", "summe", "gesamt", "mittelwert", "moyenne"}
+_UNIT = re.compile(r"\[.*\]|\(.*\)|[kMGmcµn]?(m|g|N|Pa|J|s|t|Nm|W|Hz)([/*·]\w+|\^?[23²³])*|-|deg|rad|°C?|%")
 
 
 @dataclass(frozen=True)
@@ -148,6 +150,8 @@ def _table(layout: _Layout, header_line: int, expected: Sequence[str], decimal: 
             continue
         rows.append(cells)
         lines.append(line)
+    while len(rows) > 2 and _is_summary(rows[-1], rows[:-1]):
+        del rows[-1], lines[-1]
     if not rows:
         raise InputError(f"{layout.source}: has no rows below its header in row {header_line}")
     return Table(layout.source, header, units, tuple(rows), tuple(lines), layout.separator, decimal)
@@ -163,6 +167,23 @@ def _is_number(cell: Cell) -> bool:
 
 def _is_comment(row: Sequence[Cell]) -> bool:
     return str(row[0]).startswith("# ") and not any(_is_number(cell) for cell in row[1:])
+
+
+def _is_summary(row: Sequence[Cell], above: Sequence[Sequence[Cell]]) -> bool:
+    """Whether a row is labelled as a total or a mean, and one of its numbers really is its column's."""
+    if not any(str(cell).strip(" :").casefold() in _SUMMARIES for cell in row):
+        return False
+    data = [cells for cells in above if not any(str(cell).strip(" :").casefold() in _SUMMARIES for cell in cells)]
+    for k, mark in product(range(len(row)), ".,"):
+        own, *others = (c[k] if isinstance(c[k], float) else readings(str(c[k])).get(mark) for c in (row, *data))
+        column = [value for value in others if isinstance(value, float)]
+        if (
+            isinstance(own, float)
+            and column
+            and any(math.isclose(own * n, sum(column), rel_tol=1e-3) for n in (1, len(column)))
+        ):
+            return True
+    return False
 
 
 def _are_units(cells: Sequence[Cell]) -> bool:

@@ -17,6 +17,7 @@ SAVED = {
     "German Excel": ("Prüfung 7;;\nT1 [mm];Force (kN);Größe\n1,5;1.200,25;x\n;;\n2;-3;\n", "cp1252"),
     "quoted commas": ('t1,force\n"1,5","1200,25"\n2,-3\n', "utf-8"),
     "a row of units": ("t1,force\nmm,kN\n1.5,1200.25\n2,-3\n", "utf-8"),
+    "no units, and totals": ("run,t1,force\n,-,-\na,1.5,1200.25\nb,2,-3\nTotal,3.5,1197.25\n", "utf-8"),
     "sep line": ("sep=;\nt1;force\n1.5;1200.25\n2;-3\n", "utf-8"),
     "columns of spaces": ("# t1   force\n 1.5  1.20025D+03\n 2    \u22123\n", "utf-8"),
     "extra and swapped": ("\n\nnote, FORCE , t1\na b, 1200.25, 1.5\n\nc, -3, 2\n\n", "utf-8"),

@@ -80,7 +80,7 @@ def _pick(channels: Channels, name: str, output: Output) -> Series:
 
 def _processed(series: Series, output: Output, seconds: float) -> Series:
     time, values = series.time, series.values
-    if not np.isfinite(values).all():
+    if not (np.isfinite(values).all() and (time is None or np.isfinite(time).all())):
         raise RunError("a value is not a finite number, so the solution has probably diverged")
     if time is None:
         return Series(None, output.scale * values + output.offset)
