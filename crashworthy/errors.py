@@ -48,6 +48,10 @@ class RunError(CrashworthyError):
     """One solver run gave no usable result."""
 
 
+class MismatchError(RunError):
+    """The outputs are not those that the study names, which is likelier the study's fault than the run's."""
+
+
 def suggest(name: str, valid: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest valid one, or else all of them."""
     known = {choice.casefold(): choice for choice in valid}

@@ -7,13 +7,9 @@ import numpy as np
 from crashworthy.arrays import Floats
 from crashworthy.criteria import DEFORMATION
 from crashworthy.curves import CrushCurve
-from crashworthy.errors import RunError, listing
+from crashworthy.errors import MismatchError, RunError, listing
 from crashworthy.runs import Outcome
 from crashworthy.study.requirements import Corridor, Requirements
-
-
-class MismatchError(RunError):
-    """The outputs are not those that the requirements name, which is likelier the study's fault."""
 
 
 def responses(requirements: Requirements, outcome: Outcome) -> Floats:
@@ -37,16 +33,21 @@ def crush_curve(corridor: Corridor, outcome: Outcome) -> CrushCurve:
         if name not in outcome.curves:
             raise MismatchError(f"the corridor needs a curve {name!r}; {_offered(outcome)}")
     curve = CrushCurve(outcome.curves["deformation"] - corridor.free_travel, outcome.curves["force"])
-    # A curve with the wrong sign would pass every upper bound. A rebound may fly far past the start,
-    # so the deformation is judged where the force is largest.
-    peak = np.abs(curve.force).argmax()
-    travel = outcome.curves["deformation"]
-    if travel.min() < 0 and travel.max() <= -travel[peak]:
-        raise MismatchError("the deformation curve is negative; it must grow as the part is crushed")
-    if curve.work() < 0:
-        raise MismatchError("the force curve is negative; it must be positive as the part is crushed")
     if not curve.force.any():
         raise RunError("the force is zero throughout: nothing was hit")
+    # A curve with the wrong sign would pass every upper bound. A rebound may fly far past the start,
+    # so the deformation is judged by the side on which the force does its work.
+    travel = outcome.curves["deformation"]
+    effort = np.abs((curve.force[1:] + curve.force[:-1]) * np.diff(travel))
+    if effort @ np.sign(travel[1:] + travel[:-1]) < 0:
+        raise MismatchError("the deformation curve is negative; it must grow as the part is crushed")
+    if curve.max_deformation <= 0:
+        raise MismatchError(
+            f"there is a force, but the deformation of {travel.max():g} does not pass "
+            f"the free travel of {corridor.free_travel:g}; check its channel and its unit"
+        )
+    if curve.work() < 0:
+        raise MismatchError("the force curve is negative; it must be positive as the part is crushed")
     return curve
 
 

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -189,10 +189,15 @@ def optimize(
     initial = budget and study.optimization.initial and min(study.optimization.initial, budget)
     study = study.changed("optimization", budget=budget, initial=initial, seed=seed)
     problem = Problem(study)
-    with _evaluation(study, problem.learned, model, gateway) as solve:
-        result = optimize_study(
-            study, problem, solve, verify, lambda runs, total: note(f"searching the front after {runs} of {total} runs")
-        )
+
+    def on_step(runs: int, total: int) -> None:
+        note(f"searching the front after {runs} of {total} runs")
+
+    with (
+        _evaluation(study, problem.learned, model, gateway) as solve,
+        _evaluation(study, problem.learned, None, gateway) if model and verify else nullcontext() as solver,
+    ):
+        result = optimize_study(study, problem, solve, verify, on_step, solver)
     warn(result.warnings)
     if as_json:
         emit(result)

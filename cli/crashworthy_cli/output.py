@@ -52,7 +52,9 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 
 def design_text(design: Mapping[str, float]) -> str:
-    return " ".join(f"{name}={value:.10g}" for name, value in design.items())
+    from crashworthy.runs import Design  # imports NumPy, which `--help` does without
+
+    return str(Design(design))
 
 
 def emit(result: object) -> None:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
+from crashworthy.rpc.endpoint import TRAINER_PORT
 from crashworthy_cli.options import Gateway, Json, StudyFile, Values, Workers, parse_values
 from crashworthy_cli.output import design_text, emit, note, progress, say, table, warn
 
@@ -17,7 +18,7 @@ trainings_app = Typer(help="List, watch and cancel a trainer service's trainings
 
 Trainer = Annotated[str, Option(help="The trainer's host:port.", envvar="CRASHWORTHY_TRAINER")]
 TrainingId = Annotated[str, Argument(metavar="ID")]
-_LOCAL_TRAINER = "localhost:50053"
+_LOCAL_TRAINER = f"localhost:{TRAINER_PORT}"
 
 
 def train(

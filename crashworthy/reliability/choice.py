@@ -7,7 +7,7 @@ import numpy as np
 
 from crashworthy.errors import InputError, suggest
 from crashworthy.reliability.form import form
-from crashworthy.reliability.limit_state import Estimate, LimitState
+from crashworthy.reliability.limit_state import BudgetError, Estimate, LimitState
 from crashworthy.reliability.sampling import (
     Goal,
     adaptive_sampling,
@@ -31,7 +31,11 @@ def automatic(g: LimitState, rng: np.random.Generator, goal: Goal = Goal()) -> E
     else:
         first, second = (adaptive_sampling, directional_sampling if g.dimension <= _FEW_INPUTS else subset_simulation)
     found = first(g, rng, goal)
-    check = second(g, rng, Goal(2 * goal.cov, min(g.runs + 500_000, goal.max_runs)))
+    try:
+        check = second(g, rng, Goal(2 * goal.cov, min(g.runs + 500_000, goal.max_runs)))
+    except BudgetError:
+        warnings = (*found.warnings, "the budget leaves no runs for a check by a second method")
+        return replace(found, runs=g.runs, failed_runs=g.failed_runs, warnings=warnings)
     if not agree(found, check):
         warning = (
             f"{found.method} gives {found.pf:.3g} and {check.method} gives {check.pf:.3g}: "

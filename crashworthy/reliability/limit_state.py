@@ -7,19 +7,32 @@ import numpy as np
 from scipy import special
 
 from crashworthy.arrays import Floats, Mask
+from crashworthy.errors import RefusedError
 from crashworthy.uncertainty.inputs import RandomInputs
 
 BLOCK_VALUES = 2**20
 """The most input values that are evaluated at a time."""
 
 
+class BudgetError(RefusedError):
+    """The next block of points would pass the limit state's budget."""
+
+
 class LimitState:
     """`margins(values)` gives (points, requirements) margins: negative fails, and NaN is a run that failed.
 
     Called with standard normal points, it counts them, and takes a failed run as a failure.
+    It never makes more runs than `budget`.
     """
 
-    def __init__(self, margins: Callable[[Floats], Floats], inputs: RandomInputs, names: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        margins: Callable[[Floats], Floats],
+        inputs: RandomInputs,
+        names: Sequence[str] = (),
+        budget: float = np.inf,
+    ) -> None:
+        self.budget = budget
         self.inputs = inputs
         self.dimension = inputs.dimension
         self.names = names
@@ -28,6 +41,10 @@ class LimitState:
         self._scales: Floats | None = None
 
     def __call__(self, points: Floats) -> Floats:
+        if self.runs + len(points) > self.budget:
+            raise BudgetError(
+                f"a budget of {self.budget:,} runs is too small for this method; raise it, or use the method surrogate"
+            )
         size = max(BLOCK_VALUES // self.dimension, 1)
         blocks = [points[start : start + size] for start in range(0, len(points), size)]
         margins = np.vstack([np.reshape(self._margins(self.inputs.from_normal(b)), (len(b), -1)) for b in blocks])

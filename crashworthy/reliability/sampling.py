@@ -9,7 +9,7 @@ from scipy import special
 from crashworthy.arrays import Floats
 from crashworthy.errors import RefusedError
 from crashworthy.reliability.form import design_points
-from crashworthy.reliability.limit_state import BLOCK_VALUES, Estimate, LimitState, bounded, sampled
+from crashworthy.reliability.limit_state import BLOCK_VALUES, BudgetError, Estimate, LimitState, bounded, sampled
 from crashworthy.reliability.proposals import Mixture, at_design_points, covering, failure_points
 from crashworthy.reliability.subset import simulate_subsets
 
@@ -31,7 +31,12 @@ def _averaged(
     count, total, squares, hits = 0, 0.0, 0.0, 0
     size, before = min(first, max(goal.max_runs - g.runs, 2)), g.runs
     while size > 0:
-        drawn = terms(size)
+        try:
+            drawn = terms(size)
+        except BudgetError:
+            if not count:
+                raise
+            break
         count, total, squares, hits = (
             count + size,
             total + drawn.sum(),
@@ -144,16 +149,21 @@ def _roots(g: LimitState, rays: Floats, inner: Floats, outer: Floats, at_inner: 
 
 def subset_simulation(g: LimitState, rng: np.random.Generator, goal: Goal = Goal()) -> Estimate:
     """Independent passes, whose scatter is the error; the formula for one pass is known to understate it."""
-    found, reached, before = [], [], g.runs
+    found: list[float] = []
+    reached, before = [], g.runs
     while True:
-        one = simulate_subsets(g.lowest, g.dimension, _SUBSET_SIZE, rng, p0=0.2)
+        try:
+            one = simulate_subsets(g.lowest, g.dimension, _SUBSET_SIZE, rng, p0=0.2)
+        except BudgetError:
+            if not found:
+                raise
+            break
         found.append(one.probability)
         reached.append(one.reached)
         pf, passes = float(np.mean(found)), len(found)
         error = float(np.std(found, ddof=1) / np.sqrt(passes)) if passes > 1 else pf
         if (passes >= _LEAST_PASSES and error <= goal.cov * pf) or g.runs + (g.runs - before) / passes > goal.max_runs:
-            return (
-                sampled("subset", g, pf, error, max(passes - 1, 1))
-                if pf
-                else bounded("subset", g, min(30 * max(reached) / _SUBSET_SIZE, 1))
-            )
+            break
+    if pf:
+        return sampled("subset", g, pf, error, max(passes - 1, 1))
+    return bounded("subset", g, min(30 * max(reached) / _SUBSET_SIZE, 1))

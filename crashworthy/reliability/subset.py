@@ -12,7 +12,7 @@ MAX_LEVELS = 20
 
 @dataclass(frozen=True, eq=False)
 class Subsets:
-    """`probability` of g < 0, every point visited, and the failing points of the last level.
+    """`probability` of g < 0, and every point visited.
 
     `reached` is the chance of the last level; with no failure found, the probability is below it.
     """
@@ -20,7 +20,6 @@ class Subsets:
     probability: float
     reached: float
     samples: Floats
-    failures: Floats
 
 
 def simulate_subsets(
@@ -60,4 +59,4 @@ def simulate_subsets(
             step = min(step * np.exp(0.5 * (accept.mean() - 0.44)), 1.0)
         points, values = (np.concatenate(parts) for parts in zip(*chains, strict=True))
         visited.append(points)
-    return Subsets(reached * float((values < 0).mean()), reached, np.vstack(visited), points[values < 0])
+    return Subsets(reached * float((values < 0).mean()), reached, np.vstack(visited))

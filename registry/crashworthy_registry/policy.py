@@ -19,8 +19,16 @@ class Evidence:
     metrics: Mapping[str, float]
 
     def measured(self, name: str) -> float | None:
-        """A figure from solver runs that the model never saw."""
-        return next((self.metrics[key] for basis in _MEASURED if (key := f"{basis}_{name}") in self.metrics), None)
+        """The worst figure from solver runs that the model never saw, so that a good one cannot hide a bad one."""
+        return max(self._figures(name), default=None)
+
+    def bound(self, rate: str) -> float | None:
+        """The tightest confidence bound on a rate, but not below any rate that was measured."""
+        bounds = self._figures(f"{rate}_bound")
+        return max([min(bounds), *self._figures(f"{rate}_rate")]) if bounds else None
+
+    def _figures(self, name: str) -> list[float]:
+        return [self.metrics[key] for basis in _MEASURED if (key := f"{basis}_{name}") in self.metrics]
 
     @property
     def estimated_error(self) -> float:
@@ -41,7 +49,7 @@ def objections(policy: Promotion, candidate: Evidence, champion: Evidence | None
         ("false_crashworthy", policy.max_false_crashworthy),
         ("false_unworthy", policy.max_false_unworthy),
     ):
-        bound = candidate.measured(f"{rate}_bound")
+        bound = candidate.bound(rate)
         if most is not None and (bound is None or bound > most):
             known = "has not been measured" if bound is None else f"is only known to be below {bound:.1%}"
             yield (
@@ -65,7 +73,7 @@ def _against(policy: Promotion, candidate: Evidence, champion: Evidence) -> Iter
             f"against {champion.estimated_error:.2%}"
         )
     for rate in ("false_crashworthy", "false_unworthy"):
-        found, bound = candidate.measured(f"{rate}_rate"), champion.measured(f"{rate}_bound")
+        found, bound = candidate.measured(f"{rate}_rate"), champion.bound(rate)
         if found is not None and bound is not None and found > bound:
             yield (
                 f"it is worse than the champion: a {rate.replace('_', '-')} rate of "

@@ -1,6 +1,5 @@
 """Make failed runs again."""
 
-import shutil
 from collections.abc import Collection
 from contextlib import closing
 
@@ -8,7 +7,6 @@ from crashworthy.environment import home
 from crashworthy.errors import InputError, listing
 from crashworthy.runs import Purpose
 from crashworthy.study import Study
-from crashworthy_gateway.execution.job import run_folder
 from crashworthy_gateway.ledger import FILE, Ledger, State
 from crashworthy_gateway.solvers import solver_of
 from crashworthy_gateway.station import Station
@@ -22,8 +20,6 @@ def retry_runs(study: Study, runs: Collection[int] = ()) -> dict[int, str]:
             raise InputError(f"run {listing(unknown)} is no failed run of the solver in {study.source} as it is now")
         chosen = [failed[run] for run in runs or failed]
         ledger.reopen(entry.id for entry in chosen)
-        for entry in chosen:
-            shutil.rmtree(run_folder(home(), entry.id), ignore_errors=True)
         with closing(Station(study, ledger)) as station:
             for _, future in station.submit([entry.design for entry in chosen], Purpose.TRAINING):
                 if future:

@@ -111,8 +111,9 @@ def start_gateway(studies: Sequence[Study], endpoint: Endpoint) -> Server:
         for study in studies:
             if study.name in stations:
                 raise InputError(f"{study.source} and {stations[study.name].study.source} have the same name")
-            stations[study.name] = Station(study, ledger)
-            stack.callback(stations[study.name].close)
+            station = stations[study.name] = Station(study, ledger)
+            stack.callback(station.close)
+            station.reopen_if_never_successful()
         server = Server(endpoint, MAX_STREAMS)
         server.add(pb.DESCRIPTOR.services_by_name["GatewayService"], GatewayService(stations, ledger))
         server.start().on_stop(stack.pop_all().close)

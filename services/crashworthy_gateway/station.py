@@ -38,10 +38,6 @@ class Station:
         self._lock = threading.RLock()
         self._under_way: dict[int, Future[None]] = {}
         self._solver = self._introduced()
-        # A solver that has only ever failed was probably not set up; that must not poison the ledger for good.
-        entries = ledger.entries(self._solver.fingerprint)
-        if not any(entry.state == State.SUCCEEDED for entry in entries) and not self._solver.rows:
-            ledger.reopen(entry.id for entry in entries)
         execution = study.execution
         on_cluster = (execution.scheduler or execution.queue) and not self._solver.rows
         self._executor = DaskExecutor(execution, study.workers) if on_cluster else LocalExecutor()
@@ -55,6 +51,12 @@ class Station:
             if self._solver.is_stale:
                 self._solver = self._introduced()
             return self._solver
+
+    def reopen_if_never_successful(self) -> None:
+        """A solver that has only ever failed was probably not set up; that must not poison the ledger for good."""
+        entries = self._ledger.entries(self._solver.fingerprint)
+        if not any(entry.state == State.SUCCEEDED for entry in entries) and not self._solver.rows:
+            self._ledger.reopen(entry.id for entry in entries)
 
     def submit(
         self, designs: Sequence[Design], purpose: Purpose, fingerprint: str = ""

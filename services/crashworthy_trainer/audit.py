@@ -73,8 +73,10 @@ def audit(registry: Registry, version: Version, runner: Runner, each: int = 59) 
     policy = Promotion.model_validate_json(version.tags.get(POLICY, "{}"))
     metrics = total.metrics("audit") | total.bounds("audit", policy.confidence)
     # The two verdicts were drawn equally often, so the total error weighs them by their share of the space.
-    rates = [metrics.get(f"audit_false_{side}_rate", 0.0) for side in ("crashworthy", "unworthy")]
-    metrics["audit_error"] = share * rates[0] + (1 - share) * rates[1]
+    weights = {"audit_false_crashworthy_rate": share, "audit_false_unworthy_rate": 1 - share}
+    metrics.pop("audit_error", None)
+    if all(rate in metrics for rate, weight in weights.items() if weight):
+        metrics["audit_error"] = sum(weight * metrics[rate] for rate, weight in weights.items() if weight)
     metrics |= {key: float(skipped[code] + len(drawn[code])) for code, key in _SIDES.items()}
     results = np.where(data.failed, "failed", np.where(data.feasible, "feasible", "infeasible"))
     rows = (

@@ -1,6 +1,6 @@
 """Confidence-based reliability of a study from files of tests, reported and logged."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -78,8 +78,8 @@ def confidence(
     beliefs = confidence_from_tests(
         solve, criteria, inputs, evidence.input_tests, evidence.outputs, np.random.default_rng(seed), budget
     )
-    untested: Sequence[str] = [c.name for c in criteria if c.name not in beliefs]
-    warnings = [f"there are no tests of {listing(untested)}"] * bool(untested)
+    untested = [c.name for c in criteria if c.name not in beliefs]
+    warnings = [f"there are no tests of {listing(untested)}"] if untested else []
     found = {name: belief.assessment.at(level) for name, belief in beliefs.items()}
     report = confidence_report(study.name, beliefs, evidence.outputs, criteria, level, warnings)
     metrics = {f"reliability_{name}": value for name, value in found.items()}

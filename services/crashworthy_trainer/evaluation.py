@@ -8,6 +8,7 @@ import numpy as np
 
 from crashworthy.answers import OUT_OF_DOMAIN
 from crashworthy.arrays import Floats
+from crashworthy.card import ModelCard
 from crashworthy.classifier import Classifier
 from crashworthy.criteria import DEFORMATION
 from crashworthy.errors import InputError, listing
@@ -90,14 +91,7 @@ def of_gateway(
 def of_model(study: Study, names: list[str], classifier: Classifier) -> Evaluation:
     """The model's means. Whatever lies out of its domain counts as a failed run."""
     card = classifier.card
-    try:
-        check_names(list(study.parameters), card.space.names)
-    except InputError as error:
-        raise InputError(f"{study.source}: does not suit {card.name}/{card.version}: {error}") from error
-    if missing := [repr(name) for name in names if name not in card.requirement_names]:
-        raise InputError(
-            f"{card.name}/{card.version} has not learned {listing(missing)}; it has {listing(card.requirement_names)}"
-        )
+    _check_suits(study, names, card)
     order = [list(study.parameters).index(name) for name in card.space.names]
     starts = np.array([requirement.start or -np.inf for requirement in card.requirements])
 
@@ -109,3 +103,26 @@ def of_model(study: Study, names: list[str], classifier: Classifier) -> Evaluati
         return means[:, [card.requirement_names.index(name) for name in names]]
 
     return Evaluation(evaluate, names, cheap=True, failure_cause=lambda: "the values lie out of the model's domain")
+
+
+def _check_suits(study: Study, names: list[str], card: ModelCard) -> None:
+    try:
+        check_names(list(study.parameters), card.space.names)
+    except InputError as error:
+        raise InputError(f"{study.source}: does not suit {card.name}/{card.version}: {error}") from error
+    if missing := [repr(name) for name in names if name not in card.requirement_names]:
+        raise InputError(
+            f"{card.name}/{card.version} has not learned {listing(missing)}; it has {listing(card.requirement_names)}"
+        )
+    learned = {criterion.name: criterion for criterion in card.requirements}
+    for asked in study.requirements.criteria():
+        known = learned.get(asked.name, asked)
+        if (asked.start, asked.end) != (known.start, known.end) or len({asked.unit, known.unit} - {""}) > 1:
+            raise InputError(
+                f"{study.source}: {asked.name} has other ends or another unit than {card.name}/{card.version} learned"
+            )
+    for parameter in card.parameters:
+        if len({unit := study.parameters[parameter.name].unit, parameter.unit} - {""}) > 1:
+            raise InputError(
+                f"{study.source}: parameters.{parameter.name}: is in {unit}, and the model takes {parameter.unit}"
+            )

@@ -9,6 +9,7 @@ import numpy as np
 
 from crashworthy.arrays import Floats
 from crashworthy.errors import RefusedError
+from crashworthy.runs import Design
 from crashworthy.study import Study
 from crashworthy.tables import csv_bytes
 from crashworthy.uncertainty.inputs import RandomInputs, normal_hypercube
@@ -59,7 +60,9 @@ def optimize_study(
     solve: Evaluation,
     verify: int = 0,
     on_step: Callable[[int, int], None] = lambda runs, budget: None,
+    solver: Evaluation | None = None,
 ) -> Optimization:
+    """`verify` designs of the front are checked on `solver`, which is needed where `solve` asks a model."""
     settings = problem.settings
     optimum = optimize(problem, solve, on_step=on_step, cheap=solve.cheap and settings.budget is None)
     runs, front = solve.runs, optimum.front
@@ -75,12 +78,14 @@ def optimize_study(
         )
         for design, objectives, pf in zip(front.designs, front.objectives.tolist(), front.pf.tolist(), strict=True)
     ]
+    solver = solver or solve
+    before = solver.runs
     for k in np.unique(((np.arange(verify) + 0.5) / max(verify, 1) * len(front)).astype(int)):
-        members[k] = replace(members[k], verified=_verified(study, problem, solve, front.designs[k]))
+        members[k] = replace(members[k], verified=_verified(study, problem, solver, front.designs[k]))
     failed = int(np.isnan(optimum.responses).all(axis=1).sum())
-    warnings = [f"{failed} runs failed: {solve.failure_cause()}"] * bool(failed)
+    warnings = [f"{failed} runs failed: {solve.failure_cause()}"] if failed else []
     warnings += [
-        f"on the solver, the design {m.design} breaks its constraints"
+        f"on the solver, the design {Design(m.design)} breaks its constraints"
         for m in members
         if m.verified and not m.verified.holds
     ]
@@ -97,7 +102,7 @@ def optimize_study(
     published = publish(
         Registry(), study.name, "optimization", report, parameters, {"designs": len(front), "runs": runs}, files, steps
     )
-    return Optimization(members, runs, failed, solve.runs - runs, volumes, warnings, published.report)
+    return Optimization(members, runs, failed, solver.runs - before, volumes, warnings, published.report)
 
 
 def _volumes(problem: Problem, optimum: Optimum) -> dict[int, float]:
@@ -112,17 +117,15 @@ def _volumes(problem: Problem, optimum: Optimum) -> dict[int, float]:
 
 def _verified(study: Study, problem: Problem, solve: Evaluation, design: Floats) -> Verified:
     predict, settings, dimension = exact_predictor(problem, solve), problem.settings, problem.inputs.dimension
-    pf, low = None, 0.0
+    pf, is_reliable = None, True
     if problem.has_pf:
         names = [criterion.name for criterion in problem.criteria]
         on_limits = replace(solve, function=lambda values: problem.responses(predict, values, names)[0])
-        found = estimate_reliability(study, RandomInputs.of(study, problem.space.as_dict(design)), on_limits, cov=0.1)
-        pf, low = found.pf, found.low
+        inputs = RandomInputs.of(study, problem.space.as_dict(design))
+        pf = estimate_reliability(study, inputs, on_limits, cov=0.02 if solve.cheap else 0.1).pf
+        is_reliable = pf <= (settings.max_pf or 1)
     count = 2000 if solve.cheap else _VERIFYING_RUNS
     points = normal_hypercube(count, dimension, np.random.default_rng(0)) if dimension else np.empty((1, 0))
     objectives = problem.objectives(predict, design[None], points, np.array([pf or 0.0]))[0]
-    holds = (
-        low <= (settings.max_pf or 1)
-        and not Judgement(problem, predict, points, None, 0.0).nominal_breach(design[None])[0]
-    )
+    holds = is_reliable and not Judgement(problem, predict, points, None, 0.0).nominal_breach(design[None])[0]
     return Verified(dict(zip(settings.objectives, objectives.tolist(), strict=True)), pf, bool(holds))

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from crashworthy.arrays import Floats
-from crashworthy.errors import InputError, RunError
+from crashworthy.errors import InputError, MismatchError, RunError
 from crashworthy.rpc.gateway import GatewayClient
 from crashworthy.runs import Design, Outcome, Purpose, Run
-from crashworthy.scoring import MismatchError, responses
+from crashworthy.scoring import responses
 from crashworthy.space import check_names
 from crashworthy.study import Study
 

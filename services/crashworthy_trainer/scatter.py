@@ -60,28 +60,28 @@ def robustness(
     points = normal_hypercube(samples, inputs.dimension, np.random.default_rng(seed))
     values = inputs.from_normal(points)
     responses = solve(values)
-    failed = int(np.isnan(responses).all(axis=1).sum())
+    succeeded = ~np.isnan(responses).all(axis=1)
+    failed = int((~succeeded).sum())
     if failed > samples - 5:
         raise InputError(f"{study.source}: {failed} of {samples} runs failed: {solve.failure_cause()}")
     limits = {name: (_criterion(study, name), _safety(study, name)) for name in solve.names}
-    known = {name: np.isfinite(column) for name, column in zip(solve.names, responses.T, strict=True)}
-    columns = {
-        name: column[known[name]]
-        for name, column in zip(solve.names, responses.T, strict=True)
-        if known[name].sum() >= 5
-    }
-    found = {
-        name: scatter_of(column, points[known[name]], tuple(inputs.marginals), *limits[name])
-        for name, column in columns.items()
-    }
-    warnings = warnings_about(found)
-    warnings += [
-        f"{failed} runs failed and are in none of these figures; they are not to be "
-        f"taken as safe: {solve.failure_cause()}"
-    ] * bool(failed)
-    warnings += [
-        f"{name} is reached in only {rows.sum()} runs" for name, rows in known.items() if rows.sum() < samples - failed
-    ]
+    columns, found, warnings = {}, {}, []
+    for name, column in zip(solve.names, responses.T, strict=True):
+        limit, counted = limits[name][0], np.isfinite(column)
+        if counted.sum() < succeeded.sum():
+            warnings.append(f"{name} is reached in only {counted.sum()} runs")
+            if limit and limit.margin(np.nan) < 0:
+                warnings[-1] += "; the others fail its lower bound, and count with a force of 0"
+                counted = succeeded
+        if counted.sum() >= 5:
+            columns[name] = np.nan_to_num(column[counted])
+            found[name] = scatter_of(columns[name], points[counted], tuple(inputs.marginals), *limits[name])
+    warnings += warnings_about(found)
+    if failed:
+        warnings.append(
+            f"{failed} runs failed and are in none of these figures; they are not to be taken as safe: "
+            f"{solve.failure_cause()}"
+        )
     metrics = {
         f"{name}_{key}": value
         for name, s in found.items()
@@ -123,11 +123,13 @@ def estimate_reliability(
         data = RunData(criteria, values, own(values))
         return np.where(data.failed[:, None], np.nan, margins(criteria, data.responses))
 
-    g = LimitState(margins_of, inputs, [criterion.name for criterion in criteria])
     if method == SURROGATE or (method == "auto" and not solve.cheap):
         found = by_surrogate(own, criteria, inputs, rng, cov, budget or DEFAULT_BUDGET, solve.workers)
     else:
-        found = METHODS[method](g, rng, Goal(cov, budget or (Goal.max_runs if solve.cheap else EXPENSIVE_SAMPLER_RUNS)))
+        goal = Goal(cov, budget or (Goal.max_runs if solve.cheap else EXPENSIVE_SAMPLER_RUNS))
+        most = goal.max_runs if budget or not solve.cheap else np.inf
+        g = LimitState(margins_of, inputs, [criterion.name for criterion in criteria], most)
+        found = METHODS[method](g, rng, goal)
         if found.cov and found.cov > cov:
             found = replace(found, warnings=(*found.warnings, f"the budget ran out at a CoV of {found.cov:.1%}"))
         if method == "auto" and not found.failed_runs and not budget:
@@ -156,15 +158,9 @@ def reliability(
 ) -> Reliability:
     found = estimate_reliability(study, inputs, solve, method, cov, budget, seed)
     error = f" (95 % interval {found.low:.3g} to {found.high:.3g})" if found.cov is not None else ""
-    statement = (
-        f"The failure probability is {'below ' * found.is_bound}{found.pf:.4g}{error}, by "
-        f"{found.method} with {found.runs:,} runs."
-    )
-    statement += (
-        f" A check by {found.check.method} gives {'below ' * found.check.is_bound}{found.check.pf:.3g}."
-        if found.check
-        else ""
-    )
+    statement = f"The failure probability is {_worded(found)}{error}, by {found.method} with {found.runs:,} runs."
+    if found.check:
+        statement += f" A check by {found.check.method} gives {_worded(found.check)}."
     figures = {"pf": found.pf, "beta": found.beta, "cov": found.cov, "runs": found.runs}
     metrics = {key: float(value) for key, value in figures.items() if value is not None and np.isfinite(value)}
     report = reliability_report(study.name, found, statement)
@@ -172,6 +168,10 @@ def reliability(
         Registry(), study.name, "reliability", report, {"method": found.method, "seed": seed}, metrics, _source(study)
     )
     return Reliability(found, statement, published.report)
+
+
+def _worded(estimate: Estimate) -> str:
+    return f"below {estimate.pf:.3g}" if estimate.is_bound else f"{estimate.pf:.4g}"
 
 
 def _source(study: Study) -> dict[str, bytes]:

@@ -110,3 +110,24 @@ def test_an_optimisation_through_the_gateway_resumes(cli):
     result = cli("optimize", "study.yaml", "--budget=30", "--json").json
     assert len(cli("runs", "list", "--json").json["runs"]) == result["runs"] == 30
     assert all(member["pf"] <= 1e-3 for member in result["front"])
+
+
+def test_a_front_found_on_a_model_is_verified_on_the_solver(cli):
+    blocks = {"optimization": {"objectives": {"y": {"goal": "min"}}}}
+    cli("train", python_study(**blocks), "--budget=20")
+    study = python_study(MODEL.replace("a * a", "0.25 + a * a"), **blocks)
+    (member,) = cli("optimize", study, "--model=part@challenger", "--verify=1", "--json").json["front"]
+    assert member["objectives"]["y"] == pytest.approx(0, abs=0.01)
+    assert member["verified"]["objectives"]["y"] == pytest.approx(0.25, abs=0.01)
+    study = python_study(parameters={"a": NORMAL | {"unit": "m"}, "b": NORMAL})
+    cli("train", study, "--budget=20")
+    study = python_study(parameters={"a": NORMAL | {"unit": "mm"}, "b": NORMAL})
+    assert "is in mm, and the model takes m" in cli("robustness", study, "--model=part@challenger", code=2).err
+
+
+def test_a_section_that_must_be_reached_fails_where_it_is_not(cli):
+    model = "def simulate(a, b):\n    return {'deformation': [0, 20 * a], 'force': [30, 30]}"
+    corridor = {"sections": [{"to": 10, "max": 50}, {"to": 20, "min": 5, "max": 50}]}
+    study = python_study(model, parameters={"a": NORMAL, "b": NORMAL}, requirements={"corridor": corridor})
+    second = list(cli("robustness", study, "--samples=20", "--json").json["responses"].values())[1]
+    assert (second["light"], second["failure"]["counted"]) == ("red", 0.5)

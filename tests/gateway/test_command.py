@@ -107,6 +107,27 @@ def test_changed_outputs_are_read_from_the_kept_files():
     assert len(calls("end")) == 1
 
 
+def test_a_wrong_channel_costs_no_second_run_even_with_retries():
+    for channel, failure in (("why", "no channel 'why'"), ("y", "")):
+        study = command_study(solver={"retries": 2, "outputs": {"y": {"file": "results.json", "channel": channel}}})
+        assert failure in run_designs(study, DESIGN)[0].outcome.failure
+    assert run_designs(study, DESIGN)[0].outcome.scalars
+    assert len(calls("end")) == 1
+
+
+def test_a_spoilt_result_is_solved_again():
+    script = SCRIPT + 'if log.read_text().count("start") == 1: open("results.json", "w").write("{")'
+    (run,) = run_designs(command_study(script, {"retries": 1}), DESIGN)
+    assert (run.outcome.failure, len(calls("end"))) == ("", 2)
+
+
+def test_placeholders_are_filled_in_arguments_with_spaces():
+    program = ["sh", "-c", """printf '{"y": %s}' {a} > results.json"""]
+    code = [sys.executable, "-c", "import json; json.dump({'y': <<b>>}, open('results.json', 'w'))"]
+    for run, value in ((program, 0.25), (code, 0.5)):
+        assert run_designs(command_study(solver={"run": run}), DESIGN)[0].outcome.scalars == {"y": value}
+
+
 def test_a_missing_program_or_a_broken_model_is_no_failed_run(cli):
     with pytest.raises(InputError, match="'no-such-solver' is not installed"):
         run_designs(command_study(solver={"run": ["no-such-solver"]}), DESIGN)

@@ -207,3 +207,23 @@ def test_fortran_numbers_that_touch(values):
         field if len(field) == 12 and field[-4] == "E" else f"{field.replace('E', ''):>12}" for field in fields
     )
     assert numbers(text) == pytest.approx(values, rel=1e-5)
+
+
+@pytest.mark.parametrize("heading", ["Zeit", "Time_s", "time in s", "t [s]"])
+def test_an_impulse_is_differentiated_by_the_clock_however_it_is_headed(heading, tmp_path):
+    (tmp_path / "a.csv").write_text(f"{heading},p\n0,0\n0.01,3\n0.02,6\n")
+    assert read(tmp_path, force={"file": "a.csv", "impulse": True}).curves["force"] == pytest.approx([300] * 3)
+
+
+def test_rows_without_a_clock_are_never_taken_for_time(tmp_path):
+    (tmp_path / "rows.csv").write_text("d,f\n0,0\n1,3\n2,6\n")
+    (tmp_path / "timed.csv").write_text("time,d\n0,0\n0.5,1\n1,2\n")
+    force = {"file": "rows.csv", "channel": "f"}
+    curves = read(tmp_path, force=force, deformation={"file": "rows.csv", "channel": "d"}).curves
+    assert {name: list(values) for name, values in curves.items()} == {"force": [0, 3, 6], "deformation": [0, 1, 2]}
+    with pytest.raises(RunError, match="cannot be checked"):
+        check_end_time(curves, 0.02)
+    with pytest.raises(RunError, match="`impulse` needs a column `time`"):
+        read(tmp_path, force=force | {"impulse": True})
+    with pytest.raises(RunError, match="to match it with the other curves"):
+        read(tmp_path, force=force, deformation={"file": "timed.csv"})

@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 
 from crashworthy.criteria import limit_state
 from crashworthy.curves import CrushCurve
+from crashworthy.errors import MismatchError
 from crashworthy.runs import Outcome
-from crashworthy.scoring import MismatchError, responses
+from crashworthy.scoring import responses
 from crashworthy.study import Requirements
 
 
@@ -51,3 +52,13 @@ def test_the_sections_works_add_up_to_the_trapezoid_rule(points, cut):
     steps, force = np.array(points).T
     curve = CrushCurve(steps.cumsum(), force)
     assert curve.work(0, cut) + curve.work(cut) == pytest.approx(np.trapezoid(force, curve.deformation), abs=1e-6)
+
+
+def test_a_wrong_sign_is_seen_behind_a_long_rebound():
+    with pytest.raises(MismatchError, match="deformation curve is negative"):
+        responses(corridor(), outcome([0, -1, -30, -29, 200], [0, 90, 80, 0, 0]))
+
+
+def test_a_force_without_any_crush_passes_no_corridor():
+    with pytest.raises(MismatchError, match="does not pass the free travel of 5"):
+        responses(corridor(free_travel=5), outcome([0, 0.01, 0.05], [0, 900, 900]))

@@ -1,10 +1,12 @@
+from contextlib import suppress
+
 import numpy as np
 import openturns as ot
 import pytest
 
 from crashworthy.reliability import Goal, LimitState, automatic, form
 from crashworthy.reliability.choice import METHODS, agree
-from crashworthy.reliability.limit_state import Estimate
+from crashworthy.reliability.limit_state import BudgetError, Estimate
 from crashworthy.study.distributions import Distribution
 from crashworthy.uncertainty.inputs import RandomInputs
 from crashworthy.uncertainty.marginals import marginal
@@ -90,3 +92,13 @@ def test_an_expensive_solver_needs_few_runs(name, budget, within):
     found = by_surrogate(*parts(name), rng(), budget=budget)
     assert found.pf == pytest.approx(TRUTH[name], rel=within)
     assert found.runs <= budget
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("budget", [50, 3000, 30_000])
+def test_no_method_passes_its_budget(method, budget):
+    g = limit_state("four-branch")
+    g.budget = budget
+    with suppress(BudgetError):
+        assert METHODS[method](g, rng(), Goal(0.001, budget)).runs == g.runs
+    assert g.runs <= budget

@@ -47,7 +47,8 @@ def test_the_sheet_with_the_columns_is_found(tmp_path):
 
 def test_a_real_workbook_equals_its_csv():
     one, other = (
-        read_table(shared(f"tables/abaqus_crashbox/crashbox.{kind}"), ["Thickness"]) for kind in ("csv", "xlsx")
+        read_table(shared(f"tables/abaqus_crashbox/{name}"), ["Thickness"])
+        for name in ("crashbox.csv", "MODELS_DATABASE_complete_TV.xlsx")
     )
     assert len(one) == 500
     assert one.numbers("Deformation_CB_mm") == pytest.approx(other.numbers("Deformation_CB_mm"))
@@ -88,9 +89,9 @@ def test_text_cannot_become_a_formula():
 @settings(derandomize=True, deadline=None)
 @given(
     st.lists(st.tuples(*[st.floats(allow_nan=False, allow_infinity=False)] * 2), min_size=1, max_size=5),
-    st.sampled_from([(",", "."), (";", ","), ("\t", ".")]),
+    st.sampled_from([b",.", b";,", b"\t."]),
 )
 def test_numbers_survive_writing_and_reading(tmp_path_factory, rows, marks):
     path = tmp_path_factory.getbasetemp() / "round.csv"
-    path.write_bytes(csv_bytes(["t1", "force"], [(0.5, 0.5), *rows], *marks))
+    path.write_bytes(csv_bytes(["t1", "force"], [(0.5, 0.5), *rows]).translate(bytes.maketrans(b",.", marks)))
     assert list(zip(*columns(path), strict=True))[1:] == rows

@@ -5,7 +5,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from crashworthy.study.promotion import Promotion
 from crashworthy_registry import Registry
+from crashworthy_registry.policy import Evidence, objections
 from support.studies import MODEL, SQUARE, python_study
 
 pytestmark = pytest.mark.usefixtures("home")
@@ -96,3 +98,9 @@ def test_a_damaged_model_is_not_promoted_even_by_force(trained, cli):
     (file,) = trained.glob(f"artifacts/*/{Registry().resolve('crashbox/2').run_id}/artifacts/model/model.onnx")
     file.write_bytes(file.read_bytes()[:-9] + b"123456789")
     assert "is not the file that was registered" in cli("models", "promote", "crashbox", "--force", code=1).err
+
+
+def test_a_small_clean_audit_does_not_hide_a_bad_holdout():
+    metrics = {"feasible_runs": 9, "infeasible_runs": 9, "audit_error": 0.0, "holdout_error": 0.4}
+    (objection,) = objections(Promotion(), Evidence(None, metrics), None)
+    assert "error of 40.0%" in objection

@@ -50,7 +50,7 @@ def test_an_abaqus_crashbox(cli, record_property):
 
 
 def test_rows_are_picked_from_a_workbook_with_repeats(cli):
-    solver = {"kind": "table", "file": shared("tables/abaqus_crashbox/crashbox.xlsx")}
+    solver = {"kind": "table", "file": shared("tables/abaqus_crashbox/MODELS_DATABASE_complete_TV.xlsx")}
     parameters = ranged({"thickness": (1, 2), "velocity": (5000, 10000)})
     study = write_study(solver, parameters=parameters, requirements={"limits": {"deformation_cb_mm": {"max": 170}}})
     assert cli("train", study, "--budget=30", "--json").json["runs"] == 30

@@ -63,14 +63,6 @@ class Judge:
                 depth = self.warps[k].inverse(means[:, k])
         return means, variances
 
-    def medians(self, designs: Floats) -> Floats:
-        """(designs, criteria) responses in their own units."""
-        medians = np.empty((len(designs), len(self.criteria)))
-        for k in reversed(range(len(self.criteria))):
-            depth = medians[:, depth_index(self.criteria) or 0]
-            medians[:, k] = self.warps[k].inverse(self.posteriors[k].mean(with_depth(self.criteria[k], designs, depth)))
-        return medians
-
     def features(self, designs: Floats) -> list[Features]:
         features: list[Features] = []
         depth = None

@@ -9,7 +9,7 @@ from scipy.stats import qmc
 
 from crashworthy.arrays import Floats
 from crashworthy.criteria import Criterion
-from crashworthy.errors import InputError
+from crashworthy.errors import InputError, listing
 from crashworthy.study.distributions import Distribution
 from crashworthy.uncertainty.marginals import Marginal, marginal
 from crashworthy_training.surrogates import DynamicSurrogate
@@ -99,14 +99,15 @@ def best_fit(values: Floats) -> Marginal:
 def warnings_about(found: Mapping[str, Scatter]) -> list[str]:
     far = [name for name, scatter in found.items() if scatter.failure and scatter.failure.extrapolated]
     vague = [name for name, scatter in found.items() if scatter.explained < 0.8]
-    return [
-        *[
-            f"the probability of failing {', '.join(far)} is an extrapolation of a fitted "
-            "distribution; `crashworthy reliability` measures it"
-        ]
-        * bool(far),
-        *[f"a surrogate explains under 80 % of {', '.join(vague)}, so the sensitivities are incomplete"] * bool(vague),
-    ]
+    warnings = []
+    if far:
+        warnings.append(
+            f"the probability of failing {listing(far)} is an extrapolation of a fitted distribution; "
+            "`crashworthy reliability` measures it"
+        )
+    if vague:
+        warnings.append(f"a surrogate explains under 80 % of {listing(vague)}, so the sensitivities are incomplete")
+    return warnings
 
 
 def _exceedance(limit: Criterion, values: Floats, law: Marginal | None) -> Exceedance:

@@ -31,6 +31,11 @@ class Job:
     timeout: float | None = None
     retries: int = 0
 
+    @property
+    def solver(self) -> tuple[str, ...]:
+        """What a worker is set up from. Two studies can share a fingerprint and differ in how it is called."""
+        return self.fingerprint, self.study, self.study_folder
+
     def spool(self, suffix: str) -> Path:
         return Path(self.home, "spool", f"{self.id}.{suffix}")
 

@@ -25,8 +25,8 @@ MAX_INTERRUPTIONS = 2
 class Worker:
     """A process in a session of its own, so that Ctrl-C reaches its owner alone."""
 
-    def __init__(self, fingerprint: str) -> None:
-        self.fingerprint = fingerprint
+    def __init__(self, solver: tuple[str, ...]) -> None:
+        self.solver = solver
         self._mark = uuid.uuid4().hex
         self._process = subprocess.Popen(
             [sys.executable, "-B", "-P", "-m", "crashworthy_gateway.execution.worker"],
@@ -108,10 +108,10 @@ class LocalExecutor:
                 raise Interrupted
             worker = self._idle.pop() if self._idle else None
             # A worker keeps the modules that it has imported, so a changed solver needs a new one.
-            if worker and worker.fingerprint != job.fingerprint:
+            if worker and worker.solver != job.solver:
                 worker.close()
                 worker = None
-            worker = worker or Worker(job.fingerprint)
+            worker = worker or Worker(job.solver)
             self._busy.add(worker)
         try:
             worker.make(job)

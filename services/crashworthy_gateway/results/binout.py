@@ -3,6 +3,7 @@
 import glob
 from collections.abc import Iterator, Sequence
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,16 @@ from crashworthy_gateway.results.channels import Channel, Channels, Series
 _NOT_DATA = {"time", "ids", "side", "cycle", "legend", "legend_ids", "title", "version", "revision", "date", "setid"}
 
 
+def require_lasso() -> None:
+    if not find_spec("lasso"):
+        raise InputError("reading a binout needs lasso-python: pip install 'crashworthy[lsdyna]'")
+
+
 def read_binout(paths: Sequence[Path]) -> Channels:
     """Channels such as `nodout/z_displacement`, from all the files of an MPP run."""
-    try:
-        from lasso.dyna import Binout
-    except ImportError as error:
-        raise InputError("reading a binout needs lasso-python: pip install 'crashworthy[lsdyna]'") from error
+    require_lasso()
+    from lasso.dyna import Binout
+
     channels = {}
     # The reader finds a file's continuations, such as binout0000%001, by itself.
     for path in (path for path in paths if "%" not in path.name):

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from crashworthy.arrays import Floats
-from crashworthy.errors import RunError, listing
+from crashworthy.errors import MismatchError, listing
 from crashworthy.files import read_text
 
 MAX_BYTES = 2 * 2**30
@@ -23,10 +23,11 @@ NUMBER = re.compile(
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Values over time; a single number has no `time`."""
+    """Values over time; a single number has no `time`. Where the file has no clock, `time` counts the rows."""
 
     time: Floats | None
     values: Floats
+    clocked: bool = True
 
 
 Channel = Mapping[str, Series]
@@ -75,14 +76,14 @@ class Recorder:
 def summed(channel: Channel, ids: Sequence[str], place: str) -> Series:
     """The series of the chosen entities, added up."""
     if not ids and len(channel) > 1:
-        raise RunError(f"{place} needs an `id`; it has {listing(channel)}")
+        raise MismatchError(f"{place} needs an `id`; it has {listing(channel)}")
     chosen = list(channel) if not ids or tuple(ids) == ("all",) else ids
     for entity in chosen:
         if entity not in channel:
-            raise RunError(f"{place} has no id {entity}; it has {listing(filter(None, channel)) or 'no ids'}")
+            raise MismatchError(f"{place} has no id {entity}; it has {listing(filter(None, channel)) or 'no ids'}")
     first, *others = (channel[entity] for entity in chosen)
     values = first.values
     for other in others:
         if first.time is not None and other.time is not None:
             values = values + np.interp(first.time, other.time, other.values)
-    return Series(first.time, values)
+    return Series(first.time, values, first.clocked)

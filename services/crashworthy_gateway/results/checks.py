@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from crashworthy.arrays import Floats
-from crashworthy.errors import RunError
+from crashworthy.errors import MismatchError, RunError
 from crashworthy.runs import Outcome
 from crashworthy.study.outputs import EnergyBalance
 
@@ -14,7 +14,9 @@ from crashworthy.study.outputs import EnergyBalance
 def check_end_time(curves: Mapping[str, Floats], end_time: float) -> None:
     """The run must have reached its end time, or the impactor must have stopped."""
     time, depth = curves.get("time"), curves.get("deformation")
-    if time is None or len(time) < 2 or time[-1] >= end_time - max(1.01 * np.diff(time).max(), 0.01 * end_time):
+    if time is None:
+        raise MismatchError("`end_time` cannot be checked, since the results have no curve or column `time`")
+    if len(time) < 2 or time[-1] >= end_time - max(1.01 * np.diff(time).max(), 0.01 * end_time):
         return
     if depth is not None and depth.shape == time.shape:
         speed = np.diff(depth) / np.maximum(np.diff(time), 1e-300)

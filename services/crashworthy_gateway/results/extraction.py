@@ -10,12 +10,13 @@ import numpy as np
 
 from crashworthy.arrays import Floats
 from crashworthy.curves import CrushCurve
-from crashworthy.errors import InputError, RunError, listing
+from crashworthy.errors import InputError, MismatchError, RunError, listing
 from crashworthy.runs import Outcome
 from crashworthy.study.outputs import Format, Output
 from crashworthy.tables.table import matches
 from crashworthy_gateway.results.channels import Channels, Series, summed
 from crashworthy_gateway.results.formats import read_channels
+from crashworthy_gateway.results.plain import clock_among
 from crashworthy_gateway.results.signals import aligned, cfc_filter
 
 SECONDS = {"s": 1.0, "ms": 1e-3}
@@ -43,11 +44,21 @@ def extract(folder: Path, outputs: Mapping[str, Output], time_unit: str = "s") -
                 source = Series(None, np.array([_absorbed_energy(read)]))
             read[name] = _processed(source, output, SECONDS[time_unit])
         except (RunError, InputError) as error:
-            kind = MissingFileError if isinstance(error, MissingFileError) else RunError
+            kind = type(error) if isinstance(error, RunError) else RunError
             raise kind(f"outputs.{name}: {error}") from error
-    curves = {name: (series.time, series.values) for name, series in read.items() if series.time is not None}
     scalars = {name: float(series.values[0]) for name, series in read.items() if series.time is None}
-    return Outcome(scalars, aligned(curves) if curves else {})
+    return Outcome(scalars, _curves(read))
+
+
+def _curves(read: Mapping[str, Series]) -> dict[str, Floats]:
+    """Histories on a common `time`; or, if none has a clock, row by row and without one."""
+    curves = {name: (series.time, series.values) for name, series in read.items() if series.time is not None}
+    unclocked = [name for name in curves if not read[name].clocked]
+    if not unclocked:
+        return aligned(curves) if curves else {}
+    if len(unclocked) < len(curves) or len({len(time) for time, _ in curves.values()}) > 1:
+        raise MismatchError(f"outputs.{unclocked[0]}: has no column `time` by which to match it with the other curves")
+    return {name: values for name, (_, values) in curves.items()}
 
 
 def find_files(folder: Path, pattern: str) -> list[Path]:
@@ -66,15 +77,15 @@ def _pick(channels: Channels, name: str, output: Output) -> Series:
     names = list(channels)
     if not names:
         raise RunError(f"{output.file} holds no data")
-    only = [channel for channel in names if not matches([channel], "time")]
+    only = [channel for channel in names if channel != clock_among(names)]
     wanted = " ".join((output.channel or (only[0] if len(only) == 1 else name)).split())
     found = matches(names, wanted) or matches([channel.rpartition("/")[2] for channel in names], wanted)
     if len(found) != 1:
         cause = "several channels" if found else "no channel"
         choices = listing([names[k] for k in found] or names, most=80)
-        raise RunError(f"{output.file} has {cause} {wanted!r}; choose from {choices}")
+        raise MismatchError(f"{output.file} has {cause} {wanted!r}; choose from {choices}")
     if name == "force" and output.impulse is None and re.search(r"\bvar \d+$", names[found[0]]):
-        raise RunError(f"OpenRadioss stores impulses in columns like {wanted!r}; say `impulse: true` (or false)")
+        raise MismatchError(f"OpenRadioss stores impulses in columns like {wanted!r}; say `impulse: true` (or false)")
     return summed(channels[names[found[0]]](), output.id, f"{output.file}: {names[found[0]]}")
 
 
@@ -84,6 +95,8 @@ def _processed(series: Series, output: Output, seconds: float) -> Series:
         raise RunError("a value is not a finite number, so the solution has probably diverged")
     if time is None:
         return Series(None, output.scale * values + output.offset)
+    if not series.clocked and (output.impulse or output.cfc):
+        raise MismatchError(f"`{'cfc' if output.cfc else 'impulse'}` needs a column `time`, and the file has none")
     if (np.diff(time) < 0).any():
         raise RunError(f"time runs backwards after {time[(np.diff(time) < 0).argmax()]:g}")
     last = np.append(np.diff(time) > 0, True)
@@ -95,7 +108,9 @@ def _processed(series: Series, output: Output, seconds: float) -> Series:
     values = output.scale * values + output.offset
     if output.cfc:
         values = cfc_filter(time * seconds, values, output.cfc)
-    return Series(None, np.array([_taken(output.take, time, values)])) if output.take else Series(time, values)
+    if output.take:
+        return Series(None, np.array([_taken(output.take, time, values)]))
+    return Series(time, values, series.clocked)
 
 
 def _taken(take: str, time: Floats, values: Floats) -> float:
@@ -106,12 +121,7 @@ def _taken(take: str, time: Floats, values: Floats) -> float:
 
 def _absorbed_energy(read: Mapping[str, Series]) -> float:
     """The work done up to the deepest point."""
-    curves = {
-        name: (series.time, series.values)
-        for name in ("deformation", "force")
-        if (series := read[name]).time is not None
-    }
-    if len(curves) < 2:
-        raise RunError("force and deformation must be curves")
-    both = aligned(curves)
+    both = _curves({name: read[name] for name in ("deformation", "force")})
+    if not {"deformation", "force"} <= both.keys():
+        raise MismatchError("force and deformation must be curves")
     return CrushCurve(both["deformation"], both["force"]).work()

@@ -26,11 +26,16 @@ READERS: dict[Format, tuple[str, Callable[[Path], Channels]]] = {
 """Each format of one file, with the pattern of its usual names. Any other name is read as a table."""
 
 
+def format_of(file: str | Path, stated: Format | None = None) -> Format:
+    name = Path(file).name.lower()
+    known = (kind for kind, (pattern, _) in READERS.items() if re.search(pattern, name))
+    return stated or next(known, None) or ("binout" if "binout" in name else "csv")
+
+
 def read_channels(paths: Sequence[Path], stated: Format | None = None) -> Channels:
-    name = paths[0].name.lower()
-    known = next((kind for kind, (pattern, _) in READERS.items() if re.search(pattern, name)), None)
-    if stated == "binout" or (stated is None and known is None and "binout" in name):
+    kind = format_of(paths[0], stated)
+    if kind == "binout":
         return read_binout(paths)
     if len(paths) > 1:
         raise RunError(f"one result file was expected, not {listing(path.name for path in paths)}")
-    return READERS[stated or known or "csv"][1](paths[0])
+    return READERS[kind][1](paths[0])

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from crashworthy.errors import InputError, RunError, StorageError, listing, suggest
+from crashworthy.errors import InputError, MismatchError, RunError, StorageError, listing, suggest
 from crashworthy.runs import Design, Outcome
 from crashworthy.study import Study
 from crashworthy.study.outputs import Output
@@ -18,15 +18,18 @@ from crashworthy.study.solvers import CommandSpec
 from crashworthy_gateway.decks import Deck, placeholders
 from crashworthy_gateway.decks.deck import filled
 from crashworthy_gateway.decks.gathering import SCRIPTS
+from crashworthy_gateway.results.binout import require_lasso
 from crashworthy_gateway.results.checks import check_end_time, check_energy, dropped
 from crashworthy_gateway.results.extraction import MissingFileError, extract, find_files
+from crashworthy_gateway.results.formats import format_of
 from crashworthy_gateway.results.plain import load_json
 from crashworthy_gateway.results.termination import check_logs
 from crashworthy_gateway.solvers.base import Interrupted, Solver, digest, file_digest, outcome_of
 from crashworthy_gateway.solvers.python import with_imports
 
 PARAMETERS_FILE, RESULTS_FILE = "parameters.json", "results.json"
-_FINISHED = ".finished"
+_FINISHED, _REJECTED = ".finished", ".rejected"
+_INTERPRETER = re.compile(r"(python|pypy|node|perl|ruby|[gm]?awk|tclsh|julia|Rscript)[\d.]*")
 _FROM_OUTSIDE = {signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
 _READING = {"outputs", "time_unit", "end_time", "energy_balance", "impact"}
 
@@ -52,6 +55,10 @@ class CommandSolver(Solver):
         return Design(self.deck.fit(design.values))
 
     def load(self) -> None:
+        if any(
+            output.file and format_of(output.file, output.format) == "binout" for output in self._spec.outputs.values()
+        ):
+            require_lasso()
         path = self._environment().get("PATH")
         for program, *_ in self._spec.run:
             # A relative path may be a file that an earlier step makes.
@@ -64,26 +71,21 @@ class CommandSolver(Solver):
         mark = f"{self.inputs} {json.dumps(design.values, sort_keys=True)}"
         # Hours of solving need not be repeated to read the same files another way, or after a kill.
         for done in filter(None, (folder, earlier)):
-            if (done / _FINISHED).is_file() and (done / _FINISHED).read_text() == mark:
+            if _says(done / _FINISHED, mark) and not _says(done / _REJECTED, self.fingerprint):
                 with suppress(MissingFileError):
-                    return self._read(design, self.deck.working_folder(done))
+                    return self._collect(design, done)
         working = self.deck.working_folder(folder)
         try:
             shutil.rmtree(folder, ignore_errors=True)
             self.deck.write(folder, design.values)
             (working / PARAMETERS_FILE).write_text(json.dumps(self.arguments(design), indent=2))
             for number, step in enumerate(self._spec.run, start=1):
-                self._step([self._argument(word, design) for word in step], working / f"step-{number}.log")
+                self._step([self._argument(word, step[0], design) for word in step], working / f"step-{number}.log")
             check_logs(working)
             (folder / _FINISHED).write_text(mark)
         except OSError as error:
             raise StorageError(f"{error.filename or folder}: cannot be written: {error.strerror}") from error
-        try:
-            return self._read(design, working)
-        except RunError:
-            if self._spec.retries:
-                (folder / _FINISHED).unlink()
-            raise
+        return self._collect(design, folder)
 
     def tidy(self, folder: Path, *, failed: bool) -> None:
         keep = self._spec.keep
@@ -98,12 +100,11 @@ class CommandSolver(Solver):
         # The services' token is none of the solver's business.
         return {key: value for key, value in os.environ.items() if key != "CRASHWORTHY_TOKEN"} | self._spec.environment
 
-    def _argument(self, word: str, design: Design) -> str:
+    def _argument(self, word: str, program: str, design: Design) -> str:
         if word.startswith("../") and Path(word).suffix.lower() in SCRIPTS:
             return str(self.study.folder / word)
-        if " " in word:
-            return word  # inline code, whose braces are its own
-        slots = placeholders.find(word.encode(), "solver.run", self._integers, placeholders.Syntax())
+        is_code = " " in word and _INTERPRETER.fullmatch(Path(program).name)
+        slots = placeholders.find(word.encode(), "solver.run", self._integers, placeholders.Syntax(braces=not is_code))
         return filled(word.encode(), slots, design.values).decode()
 
     def _step(self, arguments: list[str], log: Path) -> None:
@@ -130,6 +131,17 @@ class CommandSolver(Solver):
             ending = f"crashed with signal {-code}" if code < 0 else f"exited with code {code}"
             raise RunError(": ".join([f"{program} {ending}", *(line.strip()[:300] for line in last)]))
 
+    def _collect(self, design: Design, folder: Path) -> Outcome:
+        """Results that are bad in themselves are marked, so that a retry solves again; a wrong channel is not."""
+        try:
+            return self._read(design, self.deck.working_folder(folder))
+        except MismatchError:
+            raise
+        except RunError:
+            with suppress(OSError):
+                (folder / _REJECTED).write_text(self.fingerprint)
+            raise
+
     def _read(self, design: Design, folder: Path) -> Outcome:
         spec = self._spec
         if spec.outputs:
@@ -138,7 +150,8 @@ class CommandSolver(Solver):
             outcome = outcome_of(load_json(find_files(folder, RESULTS_FILE)[0]), RESULTS_FILE)
         if end_time := spec.end_time or (self.deck.end_time(design.values) if spec.outputs else None):
             timed = outcome.curves or extract(folder, _as_curves(spec), spec.time_unit).curves
-            check_end_time(timed, end_time)
+            if spec.end_time or "time" in timed:
+                check_end_time(timed, end_time)
         if spec.energy_balance:
             check_energy(outcome.curves, spec.energy_balance)
         if spec.impact:
@@ -170,6 +183,10 @@ class CommandSolver(Solver):
                     else f"write <<{name}>> where its value goes"
                 )
                 raise InputError(f"parameters.{name}: appears in none of the solver's files; {hint}")
+
+
+def _says(path: Path, text: str) -> bool:
+    return path.is_file() and path.read_text() == text
 
 
 def _as_curves(spec: CommandSpec) -> dict[str, Output]:

@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import ThreadpoolController
 
 from crashworthy.arrays import Floats
 from crashworthy.criteria import Criterion
@@ -20,11 +18,12 @@ from crashworthy_training.learning.picking import by_deviation_number, by_lookah
 from crashworthy_training.learning.stopping import Reason, Stop, explain, is_settled
 from crashworthy_training.learning.survey import Survey, survey
 from crashworthy_training.surrogates.kriging import DEVIATION_RUNS
+from crashworthy_training.threads import one_thread
 
 _GROWTH: dict[Effort, float] = {"choose": 1.5, "tune": 1.12, "update": 1.003}
 """By how much the runs must have grown since the last fit of each depth."""
 _SCREEN, _FINAL_SCREEN = 4096, 32768
-_LEAST_SUCCESSES = 2
+_LEAST_SUCCESSES = 4
 _HOPELESS_RUNS = 12
 
 
@@ -35,12 +34,6 @@ class Progress:
     runs: int
     error: float
     feasible_share: float
-
-
-@cache
-def one_thread() -> ThreadpoolController:
-    """Threads slow matrices of this size down, take cores from the solver, and change the rounding."""
-    return ThreadpoolController()
 
 
 class Learner:
@@ -82,7 +75,7 @@ class Learner:
     def ask(self, count: int = 1) -> Floats:
         """Up to `count` designs; fewer if the budget, the rows or the results in hand allow no more."""
         designs: list[Floats] = []
-        with one_thread().limit(limits=1):
+        with one_thread():
             while len(designs) < count and self._choices.taken < self.budget and self._is_worth_asking():
                 design = self._pick()
                 if design is None:
@@ -146,7 +139,7 @@ class Learner:
         for runs in counts[counts < 0.8 * first].tolist():
             data = RunData(self.data.criteria, self.data.designs[:runs], self.data.responses[:runs])
             if (~data.failed).sum() >= self.initial // 2 + 2:
-                with one_thread().limit(limits=1):
+                with one_thread():
                     seen = survey(
                         model.refreshed(data, "choose" if runs < 60 else "update"), _SCREEN, self._rng(2, runs)
                     )
@@ -198,7 +191,7 @@ class Learner:
         if self.settings.stop != "converged" or runs < self.initial + 10 + 3 * len(self.space):
             return False
         if self._final is None and self._model is not None:
-            with one_thread().limit(limits=1):
+            with one_thread():
                 if runs < self._next_test or not is_settled(self.data, self._working()[1], tolerance):
                     return False
         # The last word is the finished model's, so that a resumed training comes to the same decision.
@@ -209,7 +202,7 @@ class Learner:
         if self._successes < _LEAST_SUCCESSES:
             raise RefusedError(f"a model needs at least {_LEAST_SUCCESSES} runs that succeeded")
         if self._final is None:
-            with one_thread().limit(limits=1):
+            with one_thread():
                 model = FeasibilityModel(**self._blank.get_params()).fit(self.data.designs, self.data.responses)
                 self._final = model, survey(model, _FINAL_SCREEN, self._rng(3))
             self._record(self._final[1])

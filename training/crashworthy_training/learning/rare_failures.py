@@ -18,8 +18,8 @@ from crashworthy.uncertainty.inputs import RandomInputs, normal_hypercube
 from crashworthy.uncertainty.marginals import marginal
 from crashworthy_training.data import RunData
 from crashworthy_training.feasibility import Effort, FeasibilityModel
-from crashworthy_training.learning.learner import one_thread
 from crashworthy_training.learning.lookahead import Lookahead
+from crashworthy_training.threads import one_thread
 
 DEFAULT_BUDGET = 150
 _REACH = 9.0
@@ -51,7 +51,7 @@ def by_surrogate(
     if (~data.failed).sum() < 2:
         raise RefusedError(f"{data.failed.sum()} of the first {count} runs failed, so nothing can be learned")
     model, chosen_at, settled = FeasibilityModel(space, criteria), 0, 0
-    with one_thread().limit(limits=1):
+    with one_thread():
         while True:
             effort: Effort = "choose" if len(data) >= 1.2 * chosen_at else "tune"
             chosen_at = len(data) if effort == "choose" else chosen_at
@@ -63,9 +63,7 @@ def by_surrogate(
             points = _next(model, particles, weights, min(batch, budget - len(data)), rng)
             data = data.extended(points, solve(inputs.from_normal(points)))
         found = _on_model(model, rng, Goal(cov / 3))
-    warnings = [w for w in found.warnings if not found.is_bound] + [
-        "no failure is in sight, so pf is an upper bound"
-    ] * found.is_bound
+    warnings = ["no failure is in sight, so pf is an upper bound"] if found.is_bound else list(found.warnings)
     if doubt > cov:
         warnings.append(f"the budget of {budget} runs is spent while the surrogate's doubt is {doubt:.0%} of pf")
     total = float(np.hypot(found.cov or 0.0, doubt))

@@ -9,12 +9,12 @@ import numpy as np
 from crashworthy.arrays import Floats
 from crashworthy.study.optimization import DEFAULT_BUDGET
 from crashworthy.uncertainty.inputs import normal_hypercube
-from crashworthy_training.learning.learner import one_thread
 from crashworthy_training.optimization.failure import Rays
 from crashworthy_training.optimization.problem import Front, Predict, Problem
 from crashworthy_training.optimization.refinement import refine
 from crashworthy_training.optimization.search import Judgement, non_dominated, search
 from crashworthy_training.optimization.surrogates import Surrogates
+from crashworthy_training.threads import one_thread
 
 _POPULATION, _GENERATIONS = 60, 15
 _FINAL_POPULATION, _FINAL_GENERATIONS = 100, 30
@@ -56,7 +56,7 @@ def optimize(
     steps: list[tuple[int, Front]] = []
     while True:
         on_step(len(values), budget)
-        with one_thread().limit(limits=1):
+        with one_thread():
             predict = Surrogates(problem, values, responses, regressor)
             if len(values) >= budget:
                 front = _final_front(problem, predict, population, rng)
