@@ -7,7 +7,7 @@ import numpy as np
 from crashworthy.answers import Nearest
 from crashworthy.arrays import Floats, Mask
 from crashworthy.classifier import Classifier
-from crashworthy.errors import InputError, RefusedError, suggest
+from crashworthy.errors import RefusedError
 
 _SCREEN, _POPULATION, _ROUNDS = 4096, 128, 40
 _GRID, _MOST_LEVELS, _BISECTIONS = 161, 1000, 12
@@ -22,9 +22,7 @@ def nearest(
     """The crashworthy design closest to this one, each range counting as 1, on the parameters' steps."""
     space, rng = classifier.card.space, np.random.default_rng(0)
     wanted = space.as_row(design)
-    for name in fixed:
-        if name not in space.names:
-            raise InputError(f"unknown parameter {name[:100]!r} to keep fixed; {suggest(name, space.names)}")
+    space.check_fixed({name: design.get(name, np.nan) for name in fixed})
     free = np.array([name not in fixed for name in space.names])
     target = space.to_unit(wanted)
     kept = ~free | ((space.steps == 0) & (target >= 0) & (target <= 1))
@@ -81,7 +79,8 @@ def _climb(
         leaders = designs[np.argsort(-np.nan_to_num((answers.margins / scales).min(axis=1), nan=-np.inf))[:8]]
         points = space.to_unit(leaders.repeat(_POPULATION // 8, axis=0))
         designs = np.vstack([leaders, allowed(points + step * rng.standard_normal(points.shape))])
-    raise RefusedError("no crashworthy design was found; keep fewer parameters fixed, or ask for a lower probability")
+    lower = ", or ask for a lower probability" if min_probability else ""
+    raise RefusedError(f"no crashworthy design was found; keep fewer parameters fixed{lower}")
 
 
 def intervals(

@@ -36,6 +36,10 @@ class Answer:
     model: str
     version: int
 
+    @property
+    def crashworthy(self) -> bool:
+        return self.verdict == Verdict.CRASHWORTHY
+
 
 @dataclass(frozen=True, eq=False)
 class Answers:
@@ -103,3 +107,4 @@ class Margins:
     """(requirements, parameters)"""
     in_domain: bool
     version: int
+    deviation_gradients: Floats

@@ -93,10 +93,13 @@ class Classifier:
         steps = np.diag(1e-4 * (space.upper - space.lower))
         above, below = np.minimum(point + steps, space.upper), np.maximum(point - steps, space.lower)
         codes, margins, deviations = self.run(["verdict", "margins", "deviations"], np.vstack([asked, above, below]))
-        gradients = (margins[1 : len(space) + 1] - margins[len(space) + 1 :]).T / (above - below).diagonal()
+        gradients, widening = (
+            (values[1 : len(space) + 1] - values[len(space) + 1 :]).T / (above - below).diagonal()
+            for values in (margins, deviations)
+        )
         inside = bool(codes[0] != OUT_OF_DOMAIN)
         names = self.card.requirement_names
-        return Margins(names, space.names, margins[0], deviations[0], gradients, inside, self.card.version)
+        return Margins(names, space.names, margins[0], deviations[0], gradients, inside, self.card.version, widening)
 
     def run(self, outputs: list[str], designs: Floats) -> list[np.ndarray]:
         """The graph's named outputs for a (designs, parameters) array."""

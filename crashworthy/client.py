@@ -90,7 +90,9 @@ class Client(Connection):
     def nearest(
         self, model: str, design: Mapping[str, float], fixed: Collection[str] = (), min_probability: float | None = None
     ) -> Nearest:
-        names = [fixed] if isinstance(fixed, str) else fixed
+        """`fixed` names the parameters that keep their values; a dict also gives those values."""
+        names = [fixed] if isinstance(fixed, str) else list(fixed)
+        design = {**design, **fixed} if isinstance(fixed, Mapping) else design
         request = pb.FindNearestRequest(
             model=model, design=_numbers(design), fixed=names, min_probability=min_probability
         )
@@ -107,10 +109,9 @@ class Client(Connection):
     def margins(self, model: str, design: Mapping[str, float]) -> Margins:
         found = self.call(self._stub.GetMargins, pb.GetMarginsRequest(model=model, design=_numbers(design)))
         names = tuple(found.requirements), tuple(found.parameters)
-        gradients = np.array(found.gradients).reshape(len(names[0]), -1)
-        return Margins(
-            *names, np.array(found.margins), np.array(found.deviations), gradients, found.in_domain, found.version
-        )
+        gradients, widening = np.array([found.gradients, found.deviation_gradients]).reshape(2, len(names[0]), -1)
+        values = np.array(found.margins), np.array(found.deviations)
+        return Margins(*names, *values, gradients, found.in_domain, found.version, widening)
 
     def constraints(self, model: str, fixed: Mapping[str, float] | None = None, deviations: float = 2.0) -> Constraints:
         """Pinned to the present version, so that a promotion cannot move them during an optimisation."""
@@ -149,6 +150,8 @@ class Client(Connection):
 
 
 def _numbers(design: Mapping[str, float]) -> dict[str, float]:
+    if not hasattr(design, "items"):
+        raise InputError(f"a design is a dict of the parameters' values, not a {type(design).__name__}")
     numbers = {}
     for name, value in design.items():
         try:

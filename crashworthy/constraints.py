@@ -9,7 +9,7 @@ import numpy as np
 from crashworthy.answers import Margins
 from crashworthy.arrays import Floats
 from crashworthy.card import ModelCard
-from crashworthy.errors import InputError, suggest
+from crashworthy.errors import InputError, listing
 
 
 class Constraints:
@@ -26,9 +26,10 @@ class Constraints:
         fixed: Mapping[str, float] | None = None,
         deviations: float = 2.0,
     ) -> None:
+        if fixed and not isinstance(fixed, Mapping):
+            raise InputError("`fixed` needs a value for each name, as in {'m': 60}")
         self._fixed = dict(fixed or {})
-        for name in self._fixed.keys() - set(card.space.names):
-            raise InputError(f"unknown parameter {name!r} to keep fixed; {suggest(name, card.space.names)}")
+        card.space.check_fixed(self._fixed)
         self._free = [k for k, name in enumerate(card.space.names) if name not in self._fixed]
         self.names = [card.parameters[k].name for k in self._free]
         self.bounds = [(card.parameters[k].min, card.parameters[k].max) for k in self._free]
@@ -42,14 +43,14 @@ class Constraints:
 
     def values(self, x: Sequence[float] | Floats) -> Floats:
         """Not negative where a requirement is met. Out of the model's domain, none is."""
-        found = self._margins(tuple(np.clip(x, *np.transpose(self.bounds))))
+        found = self._at(x)
         values = (found.values - self._deviations * found.deviations) / self._scales
         return values if found.in_domain else np.minimum(values, 0) - 1
 
     def jacobian(self, x: Sequence[float] | Floats) -> Floats:
-        """The margins' gradients; the small change of the deviations is left out."""
-        found = self._margins(tuple(np.clip(x, *np.transpose(self.bounds))))
-        return found.gradients[:, self._free] / self._scales[:, None]
+        found = self._at(x)
+        gradients = found.gradients - self._deviations * found.deviation_gradients
+        return gradients[:, self._free] / self._scales[:, None]
 
     def for_scipy(self) -> Any:
         """For `constraints=` of `scipy.optimize.minimize` or `differential_evolution`."""
@@ -68,3 +69,8 @@ class Constraints:
     def for_optuna(self, trial: Any) -> list[float]:
         """For a sampler's `constraints_func=`; the trial's parameters must have the model's names."""
         return (-self.values([trial.params[name] for name in self.names])).tolist()
+
+    def _at(self, x: Sequence[float] | Floats) -> Margins:
+        if np.shape(x) != (len(self.names),):
+            raise InputError(f"expected a value for each of {listing(self.names)}, not shape {np.shape(x)}")
+        return self._margins(tuple(np.clip(x, *np.transpose(self.bounds))))

@@ -1,10 +1,24 @@
 """What a solver is asked, and what it gives back."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
 from crashworthy.arrays import Floats
+
+FILES_ARE_IN = "; its files are in "
+"""Stands between a failure's cause and the run's folder."""
+
+
+def cause_of(failure: str) -> str:
+    """A failure without what differs from run to run: its folder and its numbers."""
+    return re.sub(r"\d+", "0", failure.partition(FILES_ARE_IN)[0])
+
+
+def is_licence_failure(failure: str) -> bool:
+    """Such a failure says nothing about the design."""
+    return bool(failure) and bool(re.search(r"(?i)\blicen[cs]|flexlm|flexnet", cause_of(failure)))
 
 
 class Purpose(StrEnum):

@@ -40,14 +40,14 @@ def crush_curve(corridor: Corridor, outcome: Outcome) -> CrushCurve:
     travel = outcome.curves["deformation"]
     effort = np.abs((curve.force[1:] + curve.force[:-1]) * np.diff(travel))
     if effort @ np.sign(travel[1:] + travel[:-1]) < 0:
-        raise MismatchError("the deformation curve is negative; it must grow as the part is crushed")
+        raise MismatchError("the deformation curve is negative; it must grow as the part is crushed: try `scale: -1`")
     if curve.max_deformation <= 0:
         raise MismatchError(
             f"there is a force, but the deformation of {travel.max():g} does not pass "
             f"the free travel of {corridor.free_travel:g}; check its channel and its unit"
         )
     if curve.work() < 0:
-        raise MismatchError("the force curve is negative; it must be positive as the part is crushed")
+        raise MismatchError("the force curve is negative; it must be positive as the part is crushed: try `scale: -1`")
     return curve
 
 

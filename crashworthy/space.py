@@ -85,6 +85,15 @@ class DesignSpace:
     def as_dict(self, design: Floats) -> dict[str, float]:
         return dict(zip(self.names, design.tolist(), strict=True))
 
+    def check_fixed(self, fixed: Mapping[str, float]) -> None:
+        """Parameters can be held only at values within their ranges."""
+        for name, value in fixed.items():
+            if name not in self.names:
+                raise InputError(f"unknown parameter {name[:100]!r} to keep fixed; {suggest(name, self.names)}")
+            lower, upper = self.lower[self.names.index(name)], self.upper[self.names.index(name)]
+            if not lower <= value <= upper:
+                raise InputError(f"{name} is kept fixed at {value:g}, outside its range of {lower:g} to {upper:g}")
+
     def as_row(self, design: Mapping[str, float]) -> Floats:
         """The design's values in this space's order, checked to be complete and finite."""
         return as_row(design, self.names)

@@ -112,7 +112,7 @@ def reliability(
     if as_json:
         emit(vars(found) | {"beta": found.beta, "report": result.report})
         return
-    say(f"{result.statement} Beta is {found.beta:.4g}.")
+    say(f"{result.statement} Beta is {'above ' if found.is_bound else ''}{found.beta:.4g}.")
     if found.design_points:
         rows = (
             [
@@ -212,8 +212,10 @@ def optimize(
         ]
         for m in shown
     )
-    table(["Design", *problem.settings.objectives, "Pf", "On the solver" * bool(verify)], rows)
+    objectives = problem.settings.objectives
+    headings = [f"{name} with scatter" if o.std or o.variance else name for name, o in objectives.items()]
+    table(["Design", *headings, "Pf" if problem.has_pf else "", "On the solver" if verify else ""], rows)
     say(
-        f"{len(result.front)} designs from {result.runs:,} runs. All are in "
+        f"After {result.runs:,} runs, the whole front ({len(result.front)}) is in "
         f"{result.report.with_name('front.csv')}\nReport: {result.report}"
     )

@@ -73,8 +73,10 @@ def check(
     design = parse_values(values)
     if (file and design) or (out and not file) or (file and as_json and not out):
         raise InputError("give a design as name=value, or --file with --out")
-    if decimal not in (None, ".", ",") or (out and out.suffix.lower() in (".xlsx", ".xls")):
-        raise InputError("--decimal is . or , and --out is written as CSV")
+    if decimal not in (None, ".", ","):
+        raise InputError(f"--decimal: must be a point or a comma, not {decimal!r}")
+    if out and out.suffix.lower() in (".xlsx", ".xls"):
+        raise InputError(f"--out: the verdicts are written as CSV; name the file {out.with_suffix('.csv')}")
     asked = _Asked(model, server)
     if not file:
         answer = asked.check(design, min_probability)

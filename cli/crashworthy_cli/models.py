@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, Typer
 
+from crashworthy.errors import InputError
 from crashworthy.reference import CHALLENGER, CHAMPION, ModelRef
 from crashworthy_cli.options import AnyModel, Gateway, Json, Model, StudyOption, Workers, open_model
 from crashworthy_cli.output import design_text, emit, progress, say, table, warn
@@ -167,11 +168,13 @@ def compare(
 
     one = open_model(first)
     other = open_model(second or f"{one.card.name}@{CHALLENGER}")
+    a, b = (f"{model.card.name}/{model.card.version}" for model in (one, other))
+    if a == b and not second:
+        raise InputError(f"{a} is the challenger itself; name a second version to compare it with")
     found = comparison.compare(one, other)
     if as_json:
         emit(found)
         return
-    a, b = (f"{model.card.name}/{model.card.version}" for model in (one, other))
     say(
         f"They disagree on {found.disagreement:.2%} of designs: only {a} accepts "
         f"{found.only_first:.2%}, only {b} {found.only_second:.2%}."

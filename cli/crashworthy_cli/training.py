@@ -1,6 +1,6 @@
 """Train, try a solver, and manage a remote trainer's trainings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
@@ -49,16 +49,24 @@ def train(
         note(f"Started training {training}; it goes on if this command is stopped.")
         watch(training, trainer, as_json)
     else:
-        _show(vars(train_here(study, gateway)), as_json)
+        result, warned = train_here(study, gateway)
+        _show(vars(result), as_json, warned)
 
 
-def train_here(study: "Study", gateway: str | None = None) -> "TrainingResult":
+def train_here(study: "Study", gateway: str | None = None) -> tuple["TrainingResult", tuple[str, ...]]:
+    """The result, and the solver's warnings, which are shown at once and not after hours of solving."""
     from crashworthy_gateway.server import gateway_for
 
-    with gateway_for(study, gateway) as client, progress() as show:
+    with gateway_for(study, gateway) as client:
         from crashworthy_trainer.training import train as run_training
 
-        return run_training(study, client, on_status=lambda status: _advance(show, status, status.estimated_error))
+        warn(warned := client.describe(study.solver_name).warnings)
+        try:
+            with progress() as show:
+                return run_training(study, client, on_status=lambda s: _advance(show, s, s.estimated_error)), warned
+        except KeyboardInterrupt:
+            note("Stopped. The finished runs are kept, and the same command goes on from them.")
+            raise
 
 
 def _advance(show: Callable[[str, int, int | None], None], status: Any, error: float | None) -> None:
@@ -70,8 +78,8 @@ def _advance(show: Callable[[str, int, int | None], None], status: Any, error: f
     )
 
 
-def _show(result: dict[str, Any], as_json: bool) -> None:
-    warn(result["warnings"])
+def _show(result: dict[str, Any], as_json: bool, warned: Collection[str] = ()) -> None:
+    warn(text for text in result["warnings"] if text not in warned)
     if as_json:
         emit(result)
         return

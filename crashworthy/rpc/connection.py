@@ -46,9 +46,9 @@ class Connection:
         timeout: float | None = 30.0,
         patience: float = 3.0,
     ) -> None:
-        self.address = target = address.removeprefix("grpcs://").removeprefix("grpc://")
+        self.address = target = str(address).removeprefix("grpcs://").removeprefix("grpc://")
         self.timeout, self.patience = timeout, patience
-        if "://" in target and not target.startswith("dns:"):
+        if target.isdigit() or ("://" in target and not target.startswith("dns:")):
             raise InputError(f"{address}: is no gRPC address; write host:port")
         token = os.environ.get("CRASHWORTHY_TOKEN", "").strip() if token is None else token
         self._metadata = (("authorization", f"Bearer {token}"),) if token else None

@@ -41,6 +41,8 @@ def error_of(number: int, message: str) -> errors.CrashworthyError:
 
 def translated(error: grpc.RpcError, address: str) -> errors.CrashworthyError:
     code, details = error.code(), error.details() or ""
+    if "Failed parsing HTTP/2" in details:
+        return errors.UnavailableError(f"{address} does not speak gRPC; is it the port of the HTTP front?")
     if code == StatusCode.UNAVAILABLE and "failed to connect" in details.lower():
         details = (
             f"cannot reach {address}; is the service running, and does it use TLS? ({details.rpartition(': ')[2]})"

@@ -8,8 +8,8 @@ import numpy as np
 from crashworthy import advice
 from crashworthy.arrays import Floats, Mask
 from crashworthy.classifier import Classifier
-from crashworthy.errors import InputError, RefusedError
-from crashworthy.space import DesignSpace, check_names
+from crashworthy.errors import InputError, RefusedError, listing
+from crashworthy.space import DesignSpace
 from crashworthy.spaces.boxes import CONFIRMING_SAMPLES, good_share, largest_box
 
 CONFIDENCE = 0.95
@@ -36,8 +36,10 @@ def crashworthy_box(
 ) -> Ranges:
     """The largest box, each range counting as 1, with `fixed` parameters held and the design `inside` it."""
     space, rng, fixed = classifier.card.space, np.random.default_rng(seed), dict(fixed or {})
-    check_names([*fixed, *(name for name in space.names if name not in fixed)], space.names)
     free = np.array([name not in fixed for name in space.names])
+    space.check_fixed(fixed)
+    if inside and (missing := [name for name in space.names if name not in {*inside, *fixed}]):
+        raise InputError(f"the design that must lie inside has no value for {listing(missing)}")
     base = space.as_row(dict(inside) | fixed if inside else space.as_dict((space.lower + space.upper) / 2) | fixed)
     if not free.any():
         raise InputError("every parameter is fixed, so there is no range to find")

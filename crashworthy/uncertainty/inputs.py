@@ -1,6 +1,8 @@
 """Scattering, correlated inputs as a function of independent standard normal ones (Nataf's model)."""
 
+import math
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -70,6 +72,25 @@ class RandomInputs:
     def correlated(self, points: Floats) -> Floats:
         return points if self._root is None else points @ self._root
 
+    def snapped(self, points: Floats) -> Floats:
+        """The points with each uncorrelated discrete variable at one place a value, so that no step is left."""
+        points = points.copy()
+        for k, chances in self._independent_chances().items():
+            points[:, k] = _middles(chances)[np.searchsorted(special.ndtri(chances.cumsum()[:-1]), points[:, k])]
+        return points
+
+    def combinations(self, most: int) -> tuple[Floats, Floats] | None:
+        """If the inputs are discrete, with at most so many combinations: a point for each, and its chance."""
+        chances = list(self._independent_chances().values())
+        if len(chances) < self.dimension or math.prod(map(len, chances)) > most:
+            return None
+        return np.array(list(product(*map(_middles, chances)))), np.prod(list(product(*chances)), axis=1)
+
+    def _independent_chances(self) -> dict[int, Floats]:
+        alone = np.count_nonzero(self.correlation, axis=1) == 1
+        chances = [variable.chances for variable in self.marginals.values()]
+        return {k: each[each > 0] for k, each in enumerate(chances) if each is not None and alone[k]}
+
     def from_normal(self, points: Floats) -> Floats:
         """(points, variables) values for (points, dimension) independent standard normal ones."""
         columns = dict(zip(self.marginals, np.ascontiguousarray(self.correlated(points).T), strict=True))
@@ -87,6 +108,11 @@ def normal_hypercube(count: int, dimension: int, rng: np.random.Generator) -> Fl
         left, _, right = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
         points = np.take_along_axis(ordered, (left @ right).argsort(axis=0).argsort(axis=0), axis=0)
     return points
+
+
+def _middles(chances: Floats) -> Floats:
+    """For each value of a discrete variable, the standard normal one in the middle of its chance."""
+    return special.ndtri(chances.cumsum() - chances / 2)
 
 
 def _underlying(first: Marginal, second: Marginal, wanted: float) -> float:

@@ -22,6 +22,11 @@ class Marginal:
     law: Any
     quick: Callable[[Floats], Floats] | None = None
 
+    @property
+    def chances(self) -> Floats | None:
+        """Of a discrete variable's values, from the lowest up."""
+        return self.law.chances if isinstance(self.law, _Discrete) else None
+
     def from_normal(self, z: Floats) -> Floats:
         """The values with the same probability as these standard normal ones, exact far into both tails."""
         if self.quick:
@@ -152,16 +157,16 @@ class _Discrete:
     """SciPy's own wants whole numbers."""
 
     def __init__(self, values: Floats, chances: Floats) -> None:
-        self._values, self._chances = np.sort(values), chances[np.argsort(values)]
+        self._values, self.chances = np.sort(values), chances[np.argsort(values)]
 
     def ppf(self, q: Floats) -> Floats:
-        return self._values[np.searchsorted(self._chances.cumsum()[:-1], q)]
+        return self._values[np.searchsorted(self.chances.cumsum()[:-1], q)]
 
     def isf(self, q: Floats) -> Floats:
-        return self._values[::-1][np.searchsorted(self._chances[::-1].cumsum()[:-1], q)]
+        return self._values[::-1][np.searchsorted(self.chances[::-1].cumsum()[:-1], q)]
 
     def mean(self) -> float:
-        return float(self._chances @ self._values)
+        return float(self.chances @ self._values)
 
 
 class _GeneralisedLambda:

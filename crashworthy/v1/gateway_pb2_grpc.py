@@ -84,7 +84,8 @@ class GatewayServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def ListRuns(self, request, context):
-        """The ledger's runs of a solver as it is now, oldest first, without their outputs.
+        """The ledger's runs of a solver as it is now, oldest first, without their outputs. A run that was made
+        for other outputs counts as finished if its result files can be read again.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

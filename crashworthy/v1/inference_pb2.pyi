@@ -845,6 +845,7 @@ class GetMarginsResponse(_message.Message):
     GRADIENTS_FIELD_NUMBER: _builtins.int
     IN_DOMAIN_FIELD_NUMBER: _builtins.int
     VERSION_FIELD_NUMBER: _builtins.int
+    DEVIATION_GRADIENTS_FIELD_NUMBER: _builtins.int
     in_domain: _builtins.bool
     version: _builtins.int
     @_builtins.property
@@ -863,6 +864,10 @@ class GetMarginsResponse(_message.Message):
     def gradients(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """A row a requirement, a column a parameter."""
 
+    @_builtins.property
+    def deviation_gradients(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Of the deviations, laid out like `gradients`."""
+
     def __init__(
         self,
         *,
@@ -873,10 +878,11 @@ class GetMarginsResponse(_message.Message):
         gradients: _abc.Iterable[_builtins.float] | None = ...,
         in_domain: _builtins.bool = ...,
         version: _builtins.int = ...,
+        deviation_gradients: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["deviations", b"deviations", "gradients", b"gradients", "in_domain", b"in_domain", "margins", b"margins", "parameters", b"parameters", "requirements", b"requirements", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["deviation_gradients", b"deviation_gradients", "deviations", b"deviations", "gradients", b"gradients", "in_domain", b"in_domain", "margins", b"margins", "parameters", b"parameters", "requirements", b"requirements", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

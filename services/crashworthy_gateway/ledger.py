@@ -152,11 +152,19 @@ class Ledger:
     def entries(self, fingerprint: str | None = None) -> list[Entry]:
         return self._select("? IN (fingerprint, '') ORDER BY id", (fingerprint or "",))
 
-    def twin(self, entry: Entry, inputs: str) -> int | None:
-        """The first other run of the design whose solver had the same input files."""
-        where = "inputs = ? AND design = ? AND id != ? AND state != 'pending' ORDER BY id"
-        twins = self._select(where, (inputs, _text(entry.design), entry.id)) if inputs else []
-        return twins[0].id if twins else None
+    def twins(self, fingerprint: str, design: Design | None = None) -> list[Entry]:
+        """Finished runs, of one design or of all, of other solvers that had the same input files."""
+        where = (
+            "inputs = (SELECT nullif(inputs, '') FROM solvers WHERE fingerprint = ?1) AND fingerprint != ?1 "
+            "AND ?2 IN (design, '') AND state != 'pending' ORDER BY id"
+        )
+        return self._select(where, (fingerprint, _text(design) if design else ""))
+
+    def successes_by_fingerprint(self, name: str) -> dict[str, int]:
+        """For each version of the solver with this name."""
+        query = "SELECT fingerprint, count(*) FROM runs JOIN solvers USING (fingerprint) WHERE name = ? AND state = ?"
+        with self._using() as db:
+            return dict(db.execute(f"{query} GROUP BY fingerprint", (name, State.SUCCEEDED)))
 
     def outcome(self, run: int) -> Outcome:
         with self._using() as db:

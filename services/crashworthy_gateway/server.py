@@ -52,7 +52,7 @@ class GatewayService:
             parameters={name: parameter.unit for name, parameter in station.study.parameters.items()},
             workers=station.study.workers,
             rows=map(design_message, solver.rows),
-            warnings=solver.warnings,
+            warnings=station.warnings(),
         )
 
     def Run(self, request: pb.RunRequest, context: grpc.ServicerContext) -> Iterator[pb.RunResponse]:
@@ -87,7 +87,7 @@ class GatewayService:
             )
 
     def ListRuns(self, request: pb.ListRunsRequest, context: grpc.ServicerContext) -> Iterator[pb.ListRunsResponse]:
-        for entry in self._ledger.entries(self._station(request.solver).solver.fingerprint):
+        for entry in self._station(request.solver).stored():
             yield pb.ListRunsResponse(
                 run_id=entry.id,
                 design=design_message(entry.design),

@@ -11,7 +11,7 @@ from prometheus_client import Counter, Gauge
 
 from crashworthy.errors import OverloadedError, RefusedError, RunError, UnavailableError
 from crashworthy.locks import locked
-from crashworthy.runs import Design, Outcome, Purpose
+from crashworthy.runs import FILES_ARE_IN, Design, Outcome, Purpose, is_licence_failure
 from crashworthy.space import as_row
 from crashworthy.study import Study
 from crashworthy.study.solvers import ProcessSpec
@@ -58,6 +58,24 @@ class Station:
         if not any(entry.state == State.SUCCEEDED for entry in entries) and not self._solver.rows:
             self._ledger.reopen(entry.id for entry in entries)
 
+    def stored(self) -> list[Entry]:
+        """The solver's runs, and those made for other `outputs` whose files can be read again in their place."""
+        solver = self.solver
+        own = self._ledger.entries(solver.fingerprint)
+        twins = [replace(entry, state=State.SUCCEEDED) for entry in self._rereadable(solver)]
+        by_design = {(*sorted(entry.design.values.items()), entry.design.repeat): entry for entry in [*twins, *own]}
+        return list(by_design.values())
+
+    def warnings(self) -> list[str]:
+        solver = self.solver
+        warnings, counts = list(solver.warnings), self._ledger.successes_by_fingerprint(self.study.name)
+        if counts and solver.fingerprint not in counts and not solver.rows and not self._rereadable(solver):
+            warnings.append(
+                f"the solver's files or options have changed, so its {sum(counts.values())} earlier runs are not used; "
+                "undo the change to use them"
+            )
+        return warnings
+
     def submit(
         self, designs: Sequence[Design], purpose: Purpose, fingerprint: str = ""
     ) -> list[tuple[Entry, Future[None] | None]]:
@@ -72,6 +90,9 @@ class Station:
             if len(self._under_way) + len(designs) > MAX_QUEUE:
                 raise OverloadedError(f"more than {MAX_QUEUE} runs would be waiting; try again later")
             entries = self._ledger.ask(solver.fingerprint, fitted, purpose)
+            if again := [entry.id for entry in entries if is_licence_failure(entry.failure)]:
+                self._ledger.reopen(again)
+                entries = [self._ledger.entry(entry.id) for entry in entries]
             pending = {entry.id: entry for entry in entries if entry.state == State.PENDING}
             if solver.rows:
                 self._ledger.record([(run, _looked_up(solver, entry.design)) for run, entry in pending.items()])
@@ -89,6 +110,10 @@ class Station:
         self._ledger.introduce(solver.fingerprint, self.study.name, solver.inputs)
         return solver
 
+    def _rereadable(self, solver: Solver, design: Design | None = None) -> list[Entry]:
+        twins = self._ledger.twins(solver.fingerprint, design)
+        return [entry for entry in twins if solver.can_reread(entry.design, run_folder(self._home, entry.id))]
+
     def _start(self, solver: Solver, entry: Entry) -> Future[None]:
         try:
             future = self._under_way[entry.id] = self._threads.submit(self._make, solver, entry)
@@ -100,9 +125,10 @@ class Station:
     def _make(self, solver: Solver, entry: Entry) -> None:
         study, spec = self.study, self.study.solver
         assert isinstance(spec, ProcessSpec)
+        twin = next((other.id for other in self._rereadable(solver, entry.design)), None)
         job = Job(
             entry.id, dict(entry.design.values), study.to_yaml(), study.source, str(study.folder), solver.fingerprint,
-            str(self._home), self._ledger.twin(entry, solver.inputs), spec.timeout, spec.retries,
+            str(self._home), twin, spec.timeout, spec.retries,
         )  # fmt: skip
         # Another gateway on the same ledger may be making this very run.
         with locked(job.spool("claim")):
@@ -116,7 +142,7 @@ class Station:
     def _record(self, solver: Solver, job: Job, outcome: Outcome) -> None:
         folder = run_folder(self._home, job.id)
         if outcome.failure and folder.exists() and getattr(self.study.solver, "keep", None) != "none":
-            outcome = replace(outcome, failure=f"{outcome.failure}; its files are in {folder}")
+            outcome = replace(outcome, failure=f"{outcome.failure}{FILES_ARE_IN}{folder}")
         self._ledger.record([(job.id, outcome)])
         solver.tidy(folder, failed=bool(outcome.failure))
         name, state = self.study.name, State.FAILED if outcome.failure else State.SUCCEEDED

@@ -120,7 +120,8 @@ def bento_service(handlers: Callable[[], Handlers], endpoint: Endpoint) -> Any:
             return reporting("plane", lambda: _plane(self._handlers, model, design, (x, y), size))
 
     service: Any = Crashworthy
-    service.add_asgi_middleware(Guard, endpoint=endpoint)
+    inputs = {api.route: api.input_spec for api in service.apis.values()}
+    service.add_asgi_middleware(Guard, endpoint=endpoint, inputs=inputs)
     return service
 
 

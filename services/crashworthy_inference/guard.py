@@ -1,14 +1,16 @@
 """What stands before the HTTP routes: the token, the limits and the explorer's files."""
 
 import base64
+from collections.abc import Mapping
 from contextlib import suppress
 from importlib.resources import files
 
+from pydantic import BaseModel, ValidationError
 from starlette.datastructures import URL, Headers
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from crashworthy.errors import AccessError, CrashworthyError, InputError, OverloadedError
+from crashworthy.errors import AccessError, CrashworthyError, InputError, OverloadedError, suggest
 from crashworthy.rpc.endpoint import MAX_MESSAGE, Endpoint, is_loopback
 from crashworthy.rpc.status import http_status_of
 
@@ -25,8 +27,11 @@ _PAGE_HEADERS = {"Content-Security-Policy": "default-src 'self'; img-src data:; 
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, endpoint: Endpoint) -> None:
+    """`inputs` are the fields that each route takes."""
+
+    def __init__(self, app: ASGIApp, endpoint: Endpoint, inputs: Mapping[str, type[BaseModel]]) -> None:
         self._app = app
+        self._inputs = inputs
         self._endpoint = endpoint
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -36,6 +41,8 @@ class Guard:
         try:
             self._admit(scope)
             body = await _body(scope, receive)
+            if scope["method"] == "POST" and scope["path"] in self._inputs:
+                _check_fields(body, self._inputs[scope["path"]])
         except CrashworthyError as error:
             challenge = {"WWW-Authenticate": 'Basic realm="crashworthy"'} if isinstance(error, AccessError) else None
             await JSONResponse({"error": str(error)}, http_status_of(error), challenge)(scope, receive, send)
@@ -86,3 +93,16 @@ async def _body(scope: Scope, receive: Receive) -> bytes:
     if kind != "application/json" and (body or kind):
         raise InputError("send JSON, with the header Content-Type: application/json")
     return bytes(body)
+
+
+def _check_fields(body: bytes, fields: type[BaseModel]) -> None:
+    """BentoML would pass over a misspelt field, and log a traceback for a wrong one."""
+    try:
+        fields.model_validate_json(body or b"{}", extra="forbid")
+    except ValidationError as invalid:
+        faults = invalid.errors(include_input=False)
+        fault = next((fault for fault in faults if fault["type"] == "extra_forbidden"), faults[0])
+        place = ".".join(map(str, fault["loc"]))[:200]
+        if fault["type"] == "extra_forbidden":
+            raise InputError(f"unknown field {place!r}; {suggest(place, fields.model_fields)}") from None
+        raise InputError(f"{place or 'the request'}: {fault['msg']}") from None

@@ -85,6 +85,7 @@ class InferenceService:
             margins=found.values.tolist(),
             deviations=found.deviations.tolist(),
             gradients=found.gradients.ravel().tolist(),
+            deviation_gradients=found.deviation_gradients.ravel().tolist(),
             in_domain=found.in_domain,
             version=found.version,
         )

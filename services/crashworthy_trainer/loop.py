@@ -12,6 +12,7 @@ from crashworthy.runs import Design, Purpose, Run
 from crashworthy.study import Study
 from crashworthy.study.training import DEFAULT_BUDGET, MAX_RUNS, MIN_RUNS
 from crashworthy_trainer.runner import Runner
+from crashworthy_trainer.symptoms import about_rows, check_outage
 from crashworthy_training.learning import Learner, Stop
 
 _Result = tuple[Design, Run] | Exception
@@ -34,8 +35,10 @@ class Loop:
             distinct = [design for design in offered if not design.repeat]
             if len(distinct) < settings.holdout + MIN_RUNS:
                 raise InputError(
-                    f"{study.source}: the table has only {len(distinct)} distinct rows within the parameters' ranges"
+                    f"{study.source}: the table has only {len(distinct)} distinct rows within the parameters' ranges, "
+                    f"and a training needs {settings.holdout + MIN_RUNS}"
                 )
+            self.warnings += about_rows(space, runner.rows(distinct))
             self.held_out = [distinct[k] for k in rng.permutation(len(distinct))[: settings.holdout]]
             kept = {tuple(design.values.values()) for design in self.held_out}
             offered = [design for design in offered if tuple(design.values.values()) not in kept]
@@ -82,6 +85,8 @@ class Loop:
             if not self._under_way:
                 return learner.stop or learner.stop_now()
             self._tell(self._collect())
+            if not self._runner.offer.rows:
+                check_outage(self.runs)
 
     def fetch(self, designs: Sequence[Design], purpose: Purpose) -> list[tuple[Design, Run]]:
         """The designs' runs, in their order."""

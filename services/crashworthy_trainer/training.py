@@ -20,6 +20,7 @@ from crashworthy_registry.policy import FINGERPRINT, POLICY, STUDY_FILE
 from crashworthy_trainer.loop import Loop
 from crashworthy_trainer.publishing import publish
 from crashworthy_trainer.runner import Runner
+from crashworthy_trainer.symptoms import about_runs
 from crashworthy_training.data import RunData
 from crashworthy_training.export import export
 from crashworthy_training.learning import Stop
@@ -78,6 +79,7 @@ def train(
     stop = loop.run(report)
     if stop.reason == "all_failed":
         raise runner.all_failed()
+    loop.warnings += about_runs(learner.data, runner.failures)
     report("validating")
     learner.fill_curve()
     checks = _checks(loop, runner)

@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import norm
 
 from crashworthy_registry import Registry
 from support.studies import MODEL, python_study
@@ -131,3 +132,30 @@ def test_a_section_that_must_be_reached_fails_where_it_is_not(cli):
     study = python_study(model, parameters={"a": NORMAL, "b": NORMAL}, requirements={"corridor": corridor})
     second = list(cli("robustness", study, "--samples=20", "--json").json["responses"].values())[1]
     assert (second["light"], second["failure"]["counted"]) == ("red", 0.5)
+
+
+LEVELS = {"distribution": {"type": "discrete", "values": [0, 0.5, 1], "probabilities": [0.9, 0.09, 0.01]}}
+
+
+@pytest.mark.parametrize(("limit", "pf"), [(0.25, 0.01), (0.2, 0.1), (1, 0)])
+def test_discrete_inputs_are_run_in_every_combination(limit, pf, cli):
+    parameters = {"a": LEVELS, "b": {"min": -1, "max": 1}}
+    study = python_study(parameters=parameters, requirements={"limits": {"y": {"max": limit}}})
+    result = cli("reliability", study, "--json").json
+    assert (result["pf"], result["runs"]) == (pytest.approx(pf), 3)
+
+
+def test_a_discrete_input_among_continuous_ones(cli):
+    study = python_study(parameters={"a": LEVELS, "b": {"distribution": {"type": "normal", "mean": 0, "std": 0.2}}})
+    pf = np.dot([0.9, 0.09, 0.01], norm.sf(np.arcsin(0.6 - np.array([0, 0.25, 1])) / 0.2))
+    assert cli("reliability", study, "--budget=50", "--json").json["pf"] == pytest.approx(pf, rel=0.06)
+
+
+def test_a_stepped_optimum_may_lie_on_its_limit(cli):
+    study = python_study(
+        "def simulate(a, b):\n    return {'y': a + b, 'area': a * b}",
+        parameters={"a": {"min": 0, "max": 5, "step": 0.5}, "b": {"min": 0, "max": 5, "integer": True}},
+        requirements={"limits": {"y": {"max": 5.5}}},
+        optimization={"objectives": {"area": {"goal": "max"}}, "budget": 24},
+    )
+    assert cli("optimize", study, "--json").json["front"][0]["design"] == {"a": 2.5, "b": 3}

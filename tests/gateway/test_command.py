@@ -160,6 +160,7 @@ def test_the_lsdyna_template_on_recorded_files(cli):
         ("study.yaml", "[ls-dyna,", f"[{sys.executable}, replay.py,"),
         ("study.yaml", "nodout/z_displacement, id: 1, scale: -1", "glstat/internal_energy, scale: 0.001"),
         ("study.yaml", ", cfc: 600", ""),
+        ("study.yaml", "tolerance: 0.1", "tolerance: 0.12"),
     )
     assert "stop at time" in cli("solver", "try", ".", code=2).err
     Path("main.k").write_text(Path("main.k").read_text().replace("      0.02", "    0.0005"))

@@ -157,11 +157,11 @@ def test_a_run_may_end_early_only_if_the_impactor_has_stopped():
 
 
 def test_the_energy_balance_of_a_real_run():
-    good = read(shared("outputs/lsdyna_rwforc_sphere"), e={"file": "binout", "channel": "glstat/energy_ratio"})
-    check_energy(good.curves, EnergyBalance(curve="e"))
-    driven = read(shared("outputs/lsdyna_bolt_R13"), e={"file": "glstat", "channel": "energy_ratio"})
-    with pytest.raises(RunError, match=r"more than the allowed 10.0%"):
-        check_energy(driven.curves, EnergyBalance(curve="e"))
+    # Its energy ratio peaks at 1.1179.
+    run = read(shared("outputs/lsdyna_rwforc_sphere"), e={"file": "binout", "channel": "glstat/energy_ratio"})
+    check_energy(run.curves, EnergyBalance(curve="e", tolerance=0.12))
+    with pytest.raises(RunError, match=r"changes by 11.8%, more than the allowed 10.0%"):
+        check_energy(run.curves, EnergyBalance(curve="e"))
 
 
 def test_the_filter_is_j211s_recursion_run_both_ways():

@@ -35,6 +35,8 @@ def test_http_gives_the_same_answers_as_grpc(web, client):
 def test_errors_have_their_status_and_cause(web):
     missing = web.post("/check", json={"model": "crashbox", "design": {"t1": 1}})
     assert (missing.status_code, missing.json()) == (400, {"error": "missing parameter 't2', 'm'"})
+    misspelt = web.post("/nearest", json={"model": "crashbox", "design": GOOD, "fix": ["m"]})
+    assert (misspelt.status_code, misspelt.json()) == (400, {"error": "unknown field 'fix'; did you mean 'fixed'?"})
     assert web.post("/check", json={"model": "other", "design": GOOD}).status_code == 404
     assert web.post("/check", json={"model": "crashbox", "design": {"t1": "thick"}}).status_code == 400
     assert (

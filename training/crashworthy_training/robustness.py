@@ -15,6 +15,8 @@ from crashworthy.uncertainty.marginals import Marginal, marginal
 from crashworthy_training.surrogates import DynamicSurrogate
 
 _TYPES = ("normal", "lognormal", "gumbel", "weibull", "uniform", "triangular", "exponential", "frechet")
+_POSITIVE = {"lognormal", "weibull", "frechet"}
+_NORMAL_REJECTED = 0.126  # at 5 %, with mean and std estimated
 _FITTING_RUNS = 300
 _FEW = 3
 
@@ -86,14 +88,18 @@ def scatter_of(
 
 
 def best_fit(values: Floats) -> Marginal:
-    """Of the distributions with the sample's mean and std, the one whose CDF is closest to the sample's."""
+    """Of the distributions with the sample's mean and std, the one whose CDF is closest to the sample's.
+
+    A normal one stands unless Cramér and von Mises's test rejects it: a chance fit would decide the tails.
+    """
     ranks, laws = (np.arange(len(values)) + 0.5) / len(values), []
-    for kind in _TYPES:
+    for kind in (kind for kind in _TYPES if values.min() > 0 or kind not in _POSITIVE):
         try:
             laws.append(marginal(Distribution(type=kind, mean=values.mean(), std=values.std(ddof=1))))
         except InputError:
             continue
-    return min(laws, key=lambda fit: ((fit.law.cdf(np.sort(values)) - ranks) ** 2).sum())
+    distances = np.array([((fit.law.cdf(np.sort(values)) - ranks) ** 2).sum() for fit in laws])
+    return laws[0 if distances[0] < _NORMAL_REJECTED else distances.argmin()]
 
 
 def warnings_about(found: Mapping[str, Scatter]) -> list[str]:

@@ -47,6 +47,9 @@ class Deck:
         self.placed = {name for slot in self._slots if slot.formula for name in slot.formula.names}
         self.unread = [name for name in sorted(self.placed) if _is_only_defined(name, files)]
         self._end_time = _end_time(files, parameters)
+        self.copies = {file.source: file.target for file in files if file.target}
+        """Where each file lies for a run, seen from the working folder."""
+        self.templates = [file.source for file, group in zip(files, slots, strict=True) if group]
         # Only files that change are kept in memory; a mesh can have gigabytes.
         self._files = [
             (file.source, file.target, file.data if group else b"", group)

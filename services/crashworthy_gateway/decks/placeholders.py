@@ -8,7 +8,8 @@ from crashworthy.arithmetic import Formula
 from crashworthy.errors import InputError, suggest
 from crashworthy_gateway.decks.slots import FREE_WIDTH, Slot
 
-_PLACEHOLDER = re.compile(rb"<<(?P<opt>[^<>\r\n]{1,200})>>|(?<![$\\])\{(?P<dakota>[^{}\r\n]{1,200})\}|<(?P<angle>\w+)>")
+_WITHOUT_BRACES = re.compile(rb"<<(?P<opt>[^<>\r\n]{1,200})>>|<(?P<angle>\w+)>")
+_PLACEHOLDER = re.compile(_WITHOUT_BRACES.pattern + rb"|(?<![$\\])\{(?P<dakota>(?:(?!<<)[^{}\r\n]){1,200})\}")
 _PARTS = re.compile(r"(?:\s*(?P<name>\w+)\s*=)?(?P<formula>.*?)(?::\s*(?P<width>\d{1,2})\s*)?")
 _DIRECTIVE = re.compile(r"\s*(ECHO|include)\s*\(.*\)\s*")
 
@@ -34,10 +35,10 @@ def find(
     braced: list[Slot] = []
     faults: list[str] = []
     defaults: dict[str, float] = {}
-    for match in _PLACEHOLDER.finditer(data):
+    for match in (_PLACEHOLDER if syntax.braces else _WITHOUT_BRACES).finditer(data):
         kind, text = str(match.lastgroup), match[match.lastindex or 0].decode("utf-8", "replace")
         before = data[data.rfind(b"\n", 0, match.start()) + 1 : match.start()]
-        if re.match(syntax.comment, before) or (kind == "dakota" and not syntax.braces):
+        if re.match(syntax.comment, before):
             continue
         if kind == "angle" and not (syntax.angles and text in parameters and text not in defined):
             continue

@@ -50,6 +50,10 @@ class Solver(ABC):
     def run(self, design: Design, folder: Path, earlier: Path | None = None) -> Outcome:
         """Raises RunError for a failed run. `earlier` is the folder of a run with the same `inputs`."""
 
+    def can_reread(self, design: Design, folder: Path) -> bool:
+        """Whether the folder of a run with the same `inputs` still holds all that the outcome is read from."""
+        return False
+
     def tidy(self, folder: Path, *, failed: bool) -> None:  # noqa: B027
         """Remove the files not worth keeping, once the outcome is safe."""
 

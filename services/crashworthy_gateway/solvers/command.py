@@ -45,7 +45,14 @@ class CommandSolver(Solver):
         outside = [study.folder / path for path in named if path not in local]
         outside = with_imports(outside, study.folder) if outside else []
         super().__init__(study, [*self.deck.sources, *outside])
-        self._check_placement([*self.deck.scripts, *(path.read_bytes() for path in outside)])
+        scripts = [*self.deck.scripts, *(path.read_bytes() for path in outside)]
+        self._check_placement(scripts)
+        for template in self.deck.templates:
+            if any(bytes(template) in script for script in scripts):
+                raise InputError(
+                    f"solver.run: a script names {template}, which would run without the design's values; "
+                    f"name the run's own copy, {self.deck.copies[template]}"
+                )
         self.warnings = [f"the deck defines {name!r} but never refers to it" for name in self.deck.unread]
         self.inputs = digest(spec.run, spec.environment, self.deck.digests, [file_digest(path) for path in outside])
         reading = spec.model_dump(mode="json", include=_READING, exclude_defaults=True)
@@ -68,12 +75,11 @@ class CommandSolver(Solver):
                 )
 
     def run(self, design: Design, folder: Path, earlier: Path | None = None) -> Outcome:
-        mark = f"{self.inputs} {json.dumps(design.values, sort_keys=True)}"
+        mark = self._mark(design)
         # Hours of solving need not be repeated to read the same files another way, or after a kill.
         for done in filter(None, (folder, earlier)):
-            if _says(done / _FINISHED, mark) and not _says(done / _REJECTED, self.fingerprint):
-                with suppress(MissingFileError):
-                    return self._collect(design, done)
+            if self.can_reread(design, done):
+                return self._collect(design, done)
         working = self.deck.working_folder(folder)
         try:
             shutil.rmtree(folder, ignore_errors=True)
@@ -87,6 +93,16 @@ class CommandSolver(Solver):
             raise StorageError(f"{error.filename or folder}: cannot be written: {error.strerror}") from error
         return self._collect(design, folder)
 
+    def can_reread(self, design: Design, folder: Path) -> bool:
+        if not _says(folder / _FINISHED, self._mark(design)) or _says(folder / _REJECTED, self.fingerprint):
+            return False
+        try:
+            for file in [output.file for output in self._spec.outputs.values() if output.file] or [RESULTS_FILE]:
+                find_files(self.deck.working_folder(folder), file)
+        except MissingFileError:
+            return False
+        return True
+
     def tidy(self, folder: Path, *, failed: bool) -> None:
         keep = self._spec.keep
         if keep == "none" or (keep == "failed" and not failed):
@@ -96,6 +112,9 @@ class CommandSolver(Solver):
                 if path.is_file() and not any(map(path.match, (*keep, _FINISHED, PARAMETERS_FILE))):
                     path.unlink()
 
+    def _mark(self, design: Design) -> str:
+        return f"{self.inputs} {json.dumps(design.values, sort_keys=True)}"
+
     def _environment(self) -> dict[str, str]:
         # The services' token is none of the solver's business.
         return {key: value for key, value in os.environ.items() if key != "CRASHWORTHY_TOKEN"} | self._spec.environment
@@ -103,6 +122,11 @@ class CommandSolver(Solver):
     def _argument(self, word: str, program: str, design: Design) -> str:
         if word.startswith("../") and Path(word).suffix.lower() in SCRIPTS:
             return str(self.study.folder / word)
+        # An argument that names an input file means the run's copy; the original lacks the design's values.
+        for source, copy in self.deck.copies.items():
+            for spelled in (str(source), os.path.relpath(source, self.study.folder)):
+                if spelled.startswith(("/", "../")):
+                    word = str(copy).join(re.split(rf"(?<![\w./]){re.escape(spelled)}(?![\w./])", word))
         is_code = " " in word and _INTERPRETER.fullmatch(Path(program).name)
         slots = placeholders.find(word.encode(), "solver.run", self._integers, placeholders.Syntax(braces=not is_code))
         return filled(word.encode(), slots, design.values).decode()

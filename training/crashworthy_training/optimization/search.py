@@ -14,6 +14,8 @@ from crashworthy.arrays import Floats
 from crashworthy_training.optimization.failure import Rays
 from crashworthy_training.optimization.problem import Front, Predict, Problem
 
+_ON_THE_LIMIT = 1e-7  # a stepped design can lie exactly on a limit, and rounding must not push it over
+
 
 @dataclass(frozen=True, eq=False)
 class Judgement:
@@ -47,7 +49,7 @@ class Judgement:
             if criteria:
                 margins = problem.margins(self.predict, problem.nominal(designs), criteria, self.caution)
                 scales = [max(map(abs, criterion.limits)) or 1.0 for criterion in criteria]
-                breach += np.nan_to_num(np.maximum(-margins / scales, 0), nan=1e3).sum(axis=1)
+                breach += np.nan_to_num(np.maximum(-margins / scales - _ON_THE_LIMIT, 0), nan=1e3).sum(axis=1)
         return breach
 
 

@@ -1,0 +1,51 @@
+"""Signs in a training's runs that the fault lies in the set-up, and not in the designs."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import takewhile
+
+import numpy as np
+
+from crashworthy.arrays import Floats
+from crashworthy.errors import UnavailableError
+from crashworthy.runs import Design, Run, cause_of, is_licence_failure
+from crashworthy.space import DesignSpace
+from crashworthy_training.data import RunData
+
+_LICENCE_STREAK, _STREAK, _BY_CHANCE = 3, 20, 1e-6
+_LEAST_COVER = 0.7
+
+
+def check_outage(runs: Sequence[Run]) -> None:
+    """Raises if a solver that used to work now fails every run in the same way."""
+    last = runs[-1].outcome.failure
+    streak = len(list(takewhile(lambda run: cause_of(run.outcome.failure) == cause_of(last), reversed(runs))))
+    before = [bool(run.outcome.failure) for run in runs[:-streak]]
+    if not last or all(before):
+        return
+    failing = f"the last {streak} runs failed alike, so the training stops. Run {runs[-1].id}: {last}"
+    if is_licence_failure(last) and streak >= _LICENCE_STREAK:
+        raise UnavailableError(f"{failing}. Once there is a licence, the same command makes them again")
+    if streak >= _STREAK and ((sum(before) + 1) / (len(before) + 2)) ** streak < _BY_CHANCE:
+        raise UnavailableError(f"{failing}. Remove the cause, and make them again with `crashworthy runs retry`")
+
+
+def about_runs(data: RunData, failures: Mapping[int, tuple[Design, str]]) -> Iterator[str]:
+    if failures:
+        causes = {run: cause_of(text) for run, (_, text) in sorted(failures.items())}
+        ((cause, count),) = Counter(causes.values()).most_common(1)
+        run = next(run for run in causes if causes[run] == cause)
+        yield f"{count} of the {len(failures)} failed runs ended like run {run}: {failures[run][1]}"
+    if not np.ptp(np.nan_to_num(data.responses[~data.failed]), axis=0).any():
+        yield "every run gave the same responses; check that the parameters reach the solver's results"
+
+
+def about_rows(space: DesignSpace, rows: Floats) -> Iterator[str]:
+    """A table cannot be asked about the part of a range that its rows leave out."""
+    lows, highs = rows.min(axis=0), rows.max(axis=0)
+    for name, low, high, lower, upper in zip(space.names, lows, highs, space.lower, space.upper, strict=True):
+        if high - low < _LEAST_COVER * (upper - lower):
+            yield (
+                f"the rows cover {name} only from {low:g} to {high:g}, and its range is {lower:g} to {upper:g}; "
+                "verdicts beyond the rows are guesses, so narrow the range"
+            )
