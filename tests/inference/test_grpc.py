@@ -143,6 +143,16 @@ def test_the_client_has_deadlines_and_waits_for_a_server(client, exported):
     servers[0].stop(0)
 
 
+def test_the_constraints_jacobian_is_that_of_their_values(client):
+    limits = client.constraints("crashbox", fixed={"m": 60}, deviations=50)
+    x, steps = np.array([2.0, 2.1]), 1e-3 * np.eye(2)
+    slopes = np.transpose([limits.values(x + step) - limits.values(x - step) for step in steps]) / 2e-3
+    assert limits.jacobian(x) == pytest.approx(slopes, rel=0.01, abs=1e-3)
+    with pytest.raises(InputError, match="m is kept fixed at 600, outside its range of 20 to 200"):
+        client.constraints("crashbox", fixed={"m": 600})
+    assert client.nearest("crashbox", {"t1": 3, "t2": 2.5, "m": 60}, fixed={"m": 30}).design["m"] == 30
+
+
 @pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning", "ignore::FutureWarning")
 @pytest.mark.parametrize("optimiser", ["scipy", "pymoo", "optuna"])
 def test_optimisers_find_a_light_crashbox_that_the_solver_confirms(client, optimiser):

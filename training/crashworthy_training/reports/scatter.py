@@ -103,8 +103,10 @@ def reliability_report(name: str, found: Estimate, statement: str) -> Report:
     for k, one in enumerate(estimates):
         ax.plot([one.low or one.pf / 10, one.high], [k, k], color=BLUE, lw=2)
         ax.plot(one.pf, k, "<" if one.is_bound else "o", color=BLUE)
-    span = (min(one.low or one.pf / 10 for one in estimates) / 3, min(3 * max(one.high for one in estimates), 1.2))
-    ax.set(xscale="log", xlim=span, xlabel="failure probability", ylim=(len(estimates) - 0.5, -0.5))
+    lowest, highest = min(one.low or one.pf / 10 for one in estimates), max(one.high for one in estimates)
+    span = (lowest / 3, min(3 * highest, 1.2)) if highest else (1e-6, 1.2)
+    ax.set(xlim=span, xlabel="failure probability", ylim=(len(estimates) - 0.5, -0.5))
+    ax.set_xscale("log")
     ax.set_yticks(range(len(estimates)), [one.method for one in estimates])
     plain = FuncFormatter(lambda value, _: f"{value:.0e}" if f"{value:e}"[0] in "125" else "")
     ax.xaxis.set(major_formatter=plain, minor_formatter=plain)
