@@ -14,6 +14,7 @@ from crashworthy_training.data import RunData
 
 _LICENCE_STREAK, _STREAK, _BY_CHANCE = 3, 20, 1e-6
 _LEAST_COVER = 0.7
+_RUNS_A_PARAMETER = 5
 
 
 def check_outage(runs: Sequence[Run]) -> None:
@@ -36,6 +37,12 @@ def about_runs(data: RunData, failures: Mapping[int, tuple[Design, str]]) -> Ite
         ((cause, count),) = Counter(causes.values()).most_common(1)
         run = next(run for run in causes if causes[run] == cause)
         yield f"{count} of the {len(failures)} failed runs ended like run {run}: {failures[run][1]}"
+    runs, parameters = data.designs[~data.failed].shape
+    if runs < _RUNS_A_PARAMETER * parameters:
+        yield (
+            f"{runs} runs are few for {parameters} parameters, so the probabilities may be too sure; "
+            "raise the budget, or measure the error with `crashworthy models audit`"
+        )
     if not np.ptp(np.nan_to_num(data.responses[~data.failed]), axis=0).any():
         yield "every run gave the same responses; check that the parameters reach the solver's results"
 
