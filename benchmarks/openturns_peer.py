@@ -71,7 +71,7 @@ def ours(name, method, seed):
 
 
 def cost(side, name, method):
-    seeds = SEEDS // 5 if method == "subset" else SEEDS
+    seeds = SEEDS // 2 if method == "subset" else SEEDS
     began = time.process_time()
     pf, runs = np.array([side(name, method, seed) for seed in range(seeds)]).T
     error = np.sqrt(np.mean((pf / TRUTH[name] - 1) ** 2))

@@ -14,7 +14,7 @@ from crashworthy.reliability.proposals import Mixture, at_design_points, coverin
 from crashworthy.reliability.subset import simulate_subsets
 
 _LEAST_HITS = 20
-_SUBSET_SIZE, _LEAST_PASSES = 2000, 8
+_SUBSET_SIZE, _LEAST_PASSES = 2000, 12  # with fewer passes, it often stops on a scatter that is small by chance
 _RADIAL_STEP, _NEGLIGIBLE = 0.75, 1e-3
 
 
@@ -153,7 +153,7 @@ def subset_simulation(g: LimitState, rng: np.random.Generator, goal: Goal = Goal
     reached, before = [], g.runs
     while True:
         try:
-            one = simulate_subsets(g.lowest, g.dimension, _SUBSET_SIZE, rng, p0=0.2)
+            one = simulate_subsets(g.lowest, g.dimension, _SUBSET_SIZE, rng)
         except BudgetError:
             if not found:
                 raise

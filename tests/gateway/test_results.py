@@ -215,6 +215,12 @@ def test_an_impulse_is_differentiated_by_the_clock_however_it_is_headed(heading,
     assert read(tmp_path, force={"file": "a.csv", "impulse": True}).curves["force"] == pytest.approx([300] * 3)
 
 
+def test_one_column_is_not_taken_for_both_force_and_deformation(tmp_path):
+    (tmp_path / "a.csv").write_text("time,deformation\n0,0\n1,3\n")
+    with pytest.raises(RunError, match="has no channel 'force'"):
+        read(tmp_path, force={"file": "a.csv"}, deformation={"file": "a.csv"})
+
+
 def test_rows_without_a_clock_are_never_taken_for_time(tmp_path):
     (tmp_path / "rows.csv").write_text("d,f\n0,0\n1,3\n2,6\n")
     (tmp_path / "timed.csv").write_text("time,d\n0,0\n0.5,1\n1,2\n")

@@ -49,7 +49,10 @@ class Deck:
         self._end_time = _end_time(files, parameters)
         self.copies = {file.source: file.target for file in files if file.target}
         """Where each file lies for a run, seen from the working folder."""
-        self.templates = [file.source for file, group in zip(files, slots, strict=True) if group]
+        self.templates = [
+            f.source for f, group in zip(files, slots, strict=True) if f.target and (group or f.scan.includes)
+        ]
+        """The files whose originals would run without the design's values."""
         # Only files that change are kept in memory; a mesh can have gigabytes.
         self._files = [
             (file.source, file.target, file.data if group else b"", group)

@@ -34,6 +34,11 @@ def extract(folder: Path, outputs: Mapping[str, Output], time_unit: str = "s") -
         return read_channels(find_files(folder, pattern), stated)
 
     read: dict[str, Series] = {}
+    # A file's only channel needs no name, but it cannot be both the force and the deformation.
+    pair = [name for name in ("force", "deformation") if name in outputs]
+    if len(pair) == 2 and outputs["force"].file == outputs["deformation"].file:
+        named = {name: outputs[name].model_copy(update={"channel": outputs[name].channel or name}) for name in pair}
+        outputs = {**outputs, **named}
     for name, output in sorted(outputs.items(), key=lambda item: item[1].file is None):
         try:
             if output.file:

@@ -125,8 +125,9 @@ class CommandSolver(Solver):
         # An argument that names an input file means the run's copy; the original lacks the design's values.
         for source, copy in self.deck.copies.items():
             for spelled in (str(source), os.path.relpath(source, self.study.folder)):
-                if spelled.startswith(("/", "../")):
-                    word = str(copy).join(re.split(rf"(?<![\w./]){re.escape(spelled)}(?![\w./])", word))
+                if spelled.startswith(("/", "../")) and spelled in word:
+                    pieces = re.split(rf"(?<![\w./]){re.escape(spelled)}(?![\w./])", word)
+                    word = f"./{copy}" if word == program == spelled else str(copy).join(pieces)
         is_code = " " in word and _INTERPRETER.fullmatch(Path(program).name)
         slots = placeholders.find(word.encode(), "solver.run", self._integers, placeholders.Syntax(braces=not is_code))
         return filled(word.encode(), slots, design.values).decode()
