@@ -148,8 +148,8 @@ def confidence(
     """What reliability do a few physical tests support, at a stated confidence?"""
     from crashworthy_trainer import confidence as assessing
 
-    if not 0.5 <= level <= 0.999 or decimal not in (None, ".", ","):
-        raise InputError("--level is a share from 0.5 to 0.999, such as 0.9, and --decimal is . or ,")
+    if not 0.5 <= level <= 0.999:
+        raise InputError(f"--level: must be a share from 0.5 to 0.999, such as 0.9, not {level:g}")
     study = _study(study_file, workers)
     evidence = assessing.read_evidence(study, tests, inputs, parse_values(values), decimal)
     with _evaluation(study, [criterion.name for criterion in study.requirements.criteria()], model, gateway) as solve:

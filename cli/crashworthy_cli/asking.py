@@ -9,7 +9,7 @@ from typer import Option
 
 from crashworthy.errors import InputError
 from crashworthy_cli.options import AnyModel, Json, Probability, Server, Values, open_model, parse_values
-from crashworthy_cli.output import design_text, emit, note, say, table, verdict
+from crashworthy_cli.output import design_text, emit, note, say, table, verdict, warn
 
 if TYPE_CHECKING:
     from crashworthy.answers import Answer
@@ -71,10 +71,10 @@ def check(
 ) -> None:
     """Is this design crashworthy? Or every design in a file?"""
     design = parse_values(values)
-    if (file and design) or (out and not file) or (file and as_json and not out):
+    if (file and design) or (out and not file):
         raise InputError("give a design as name=value, or --file with --out")
-    if decimal not in (None, ".", ","):
-        raise InputError(f"--decimal: must be a point or a comma, not {decimal!r}")
+    if file and as_json and not out:
+        raise InputError("with --json, the verdicts need a file of their own: give --out")
     if out and out.suffix.lower() in (".xlsx", ".xls"):
         raise InputError(f"--out: the verdicts are written as CSV; name the file {out.with_suffix('.csv')}")
     asked = _Asked(model, server)
@@ -85,9 +85,10 @@ def check(
     from crashworthy.files import write_atomically
     from crashworthy.tables.checking import check_table
 
-    content, counts = check_table(
+    content, counts, warnings = check_table(
         file, asked.card, lambda designs: asked.check_many(designs, min_probability), sheet, decimal
     )
+    warn(warnings)
     if out:
         write_atomically(out, content)
     else:

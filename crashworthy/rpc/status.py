@@ -47,6 +47,8 @@ def translated(error: grpc.RpcError, address: str) -> errors.CrashworthyError:
         details = (
             f"cannot reach {address}; is the service running, and does it use TLS? ({details.rpartition(': ')[2]})"
         )
+    elif code == StatusCode.UNAVAILABLE and "socket closed" in details.lower():
+        details = f"{address} closed the connection; if it uses TLS, set CRASHWORTHY_TLS_CA"
     elif code == StatusCode.DEADLINE_EXCEEDED:
         details = f"{address} did not answer in time"
     elif code == StatusCode.UNIMPLEMENTED:

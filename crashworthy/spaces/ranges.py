@@ -103,4 +103,4 @@ def _rounded_inward(space: DesignSpace, lower: Floats, upper: Floats) -> tuple[F
     for k in np.flatnonzero((upper > lower) & (space.steps == 0)):
         scale = 10.0 ** (3 - np.floor(np.log10(upper[k] - lower[k])))
         lower[k], upper[k] = (np.ceil(lower[k] * scale - 1e-9) / scale, np.floor(upper[k] * scale + 1e-9) / scale)
-    return lower, upper
+    return lower + 0.0, upper + 0.0  # never -0.0

@@ -21,8 +21,8 @@ def check_table(
     judge: Callable[[Floats], Answers],
     sheet: str | None = None,
     decimal: str | None = None,
-) -> tuple[bytes, Counter[str]]:
-    """Plain CSV with the file's columns and then the answers; and the count of each verdict."""
+) -> tuple[bytes, Counter[str], tuple[str, ...]]:
+    """Plain CSV with the file's columns and then the answers; the count of each verdict; and warnings."""
     table = read_table(path, card.space.names, sheet=sheet, decimal=decimal)
     designs = np.column_stack([table.numbers(parameter.name, parameter.unit) for parameter in card.parameters])
     answers = judge(designs)
@@ -34,4 +34,4 @@ def check_table(
     # The answers of an earlier check would otherwise stand under the same headings as the new ones.
     header = [f"earlier {name}" if name.strip().casefold() in ADDED else name for name in table.header]
     rows = zip(*columns, answers.verdicts, answers.probabilities.round(6).tolist(), answers.governing, strict=True)
-    return csv_bytes([*header, *ADDED], rows), Counter(map(str, answers.verdicts))
+    return csv_bytes([*header, *ADDED], rows), Counter(map(str, answers.verdicts)), table.notes

@@ -8,7 +8,7 @@ import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice, product
+from itertools import islice
 from pathlib import Path
 
 from crashworthy.errors import InputError, suggest
@@ -43,6 +43,8 @@ def read_table(
     encoding: str | None = None,
 ) -> Table:
     """The table whose header has the most of the `expected` names; titles and empty rows are passed over."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f"the decimal mark must be a point or a comma, not {decimal!r}")
     data = read_bytes(path, MAX_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: is an old or encrypted Excel file; save it as xlsx or CSV")
@@ -135,6 +137,7 @@ def _table(layout: _Layout, header_line: int, expected: Sequence[str], decimal: 
     used = [k for name in expected for k in matches(header, name)] or range(len(header))
     rows: list[tuple[Cell, ...]] = []
     lines: list[int] = []
+    notes: list[str] = []
     for line, row in numbered:
         if line > MAX_ROWS:
             raise InputError(f"{layout.source}: has more than {MAX_ROWS} rows")
@@ -147,14 +150,21 @@ def _table(layout: _Layout, header_line: int, expected: Sequence[str], decimal: 
         cells = (*row[: len(header)], *[""] * (len(header) - len(row)))
         if not rows and _are_units([cells[k] for k in used]):
             units = tuple("" if is_blank(str(cell)) else str(cell).strip(" []()") for cell in cells)
+            if not any(units[k] for k in used):
+                notes.append(f"{layout.source}: row {line} is passed over as a row of empty units")
             continue
         rows.append(cells)
         lines.append(line)
     while len(rows) > 2 and _is_summary(rows[-1], rows[:-1]):
+        notes.append(f"{layout.source}: row {lines[-1]} is passed over as a row of totals or means")
         del rows[-1], lines[-1]
     if not rows:
         raise InputError(f"{layout.source}: has no rows below its header in row {header_line}")
-    return Table(layout.source, header, units, tuple(rows), tuple(lines), layout.separator, decimal)
+    if _is_labelled_summary(rows[-1]):
+        notes.append(
+            f"{layout.source}: row {lines[-1]} is labelled as a total or mean but is none, so it counts as data"
+        )
+    return Table(layout.source, header, units, tuple(rows), tuple(lines), layout.separator, decimal, tuple(notes))
 
 
 def _filled(row: Sequence[Cell]) -> int:
@@ -170,17 +180,27 @@ def _is_comment(row: Sequence[Cell]) -> bool:
 
 
 def _is_summary(row: Sequence[Cell], above: Sequence[Sequence[Cell]]) -> bool:
-    """Whether a row is labelled as a total or a mean, and one of its numbers really is its column's."""
-    if not any(str(cell).strip(" :").casefold() in _SUMMARIES for cell in row):
+    """Whether a row is labelled as a total or a mean, and each of its numbers really is its column's."""
+    if not _is_labelled_summary(row):
         return False
-    data = [cells for cells in above if not any(str(cell).strip(" :").casefold() in _SUMMARIES for cell in cells)]
-    for k, mark in product(range(len(row)), ".,"):
-        own, *others = (c[k] if isinstance(c[k], float) else readings(str(c[k])).get(mark) for c in (row, *data))
-        column = [value for value in others if isinstance(value, float)]
+    data = [cells for cells in above if not _is_labelled_summary(cells)]
+    numeric = [k for k, cell in enumerate(row) if _is_number(cell)]
+    return bool(numeric) and all(_sums_up(row[k], [cells[k] for cells in data]) for k in numeric)
+
+
+def _is_labelled_summary(row: Sequence[Cell]) -> bool:
+    return any(str(cell).strip(" :").casefold() in _SUMMARIES for cell in row)
+
+
+def _sums_up(cell: Cell, column: Sequence[Cell]) -> bool:
+    """Whether the cell is the column's sum or mean, as a spreadsheet would round it."""
+    for mark in ".,":
+        own, *others = (c if isinstance(c, float) else readings(c).get(mark) for c in (cell, *column))
+        values = [value for value in others if value is not None]
         if (
-            isinstance(own, float)
-            and column
-            and any(math.isclose(own * n, sum(column), rel_tol=1e-3) for n in (1, len(column)))
+            own is not None
+            and values
+            and any(math.isclose(own * n, sum(values), rel_tol=0.03) for n in (1, len(values)))
         ):
             return True
     return False

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +41,13 @@ def matches(header: Sequence[str], name: str) -> list[int]:
     return []
 
 
+def _same_unit(one: str, other: str) -> bool:
+    """Letter case is passed over, but for milli and mega as in mJ and MJ."""
+    return fold(one) == fold(other) and not (
+        {one[0], other[0]} == {"m", "M"} and one[1:] == other[1:] and one[1:2].isupper()
+    )
+
+
 @dataclass(frozen=True)
 class Table:
     """`lines` are the rows' numbers as a spreadsheet shows them. Cells are text, or a workbook's numbers."""
@@ -52,6 +59,8 @@ class Table:
     lines: tuple[int, ...]
     separator: str = ","
     decimal: str | None = None
+    notes: tuple[str, ...] = ()
+    """On rows of which it was not certain whether they are data."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -73,13 +82,15 @@ class Table:
         """Only the marked rows."""
         rows = tuple(row for row, kept in zip(self.rows, keep, strict=True) if kept)
         lines = tuple(line for line, kept in zip(self.lines, keep, strict=True) if kept)
-        return Table(self.source, self.header, self.units, rows, lines, self.separator, self.decimal_mark)
+        return replace(self, rows=rows, lines=lines, decimal=self.decimal_mark)
 
     def numbers(self, name: str, unit: str = "", *, blanks: bool = False) -> Floats:
         """A column's values. With `blanks`, an empty cell is NaN. Units are compared, never converted."""
         column = self.column(name)
         stated = self.units[column]
-        if unit and stated and fold(stated) != fold(unit) and fold(self.header[column]) != fold(name):
+        # In a name such as `F/m` that is the whole heading, the last part is no unit.
+        in_name = fold(self.header[column]) == fold(name) and stated == split_unit(self.header[column])[1]
+        if unit and stated and not in_name and not _same_unit(stated, unit):
             raise InputError(f"{self.source}: column {name!r} is in {stated}, but {unit} is expected")
         values = np.empty(len(self))
         for k, row in enumerate(self.rows):

@@ -62,6 +62,10 @@ class Registry:
             self.client.set_terminated(run)
         return run
 
+    def tag(self, version: Version, key: str, value: str) -> None:
+        with translated(self.uri):
+            self.client.set_model_version_tag(version.name, str(version.number), key, value)
+
     def add_to_run(
         self,
         run: str,

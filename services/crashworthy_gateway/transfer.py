@@ -8,8 +8,8 @@ from crashworthy.errors import InputError, StorageError
 from crashworthy.files import read_text, write_atomically
 from crashworthy.runs import Design, Outcome, Purpose
 from crashworthy.study import Study
-from crashworthy.study.solvers import TableSpec
-from crashworthy.tables import csv_bytes
+from crashworthy.study.solvers import TableSpec, ValidRows
+from crashworthy.tables import csv_bytes, read_table
 from crashworthy_gateway.ledger import Entry, Ledger, State
 from crashworthy_gateway.solvers import solver_of
 from crashworthy_gateway.solvers.base import outcome_of
@@ -18,10 +18,13 @@ from crashworthy_gateway.solvers.table import TableSolver
 FORMAT = 1
 ARCHIVE_SUFFIX = ".jsonl"
 MAX_BYTES = 4 * 2**30
+_BEFORE, _AFTER = ("run", "solver", "state"), ("seconds", "failure", "fingerprint")
 
 
 def export_runs(ledger: Ledger, entries: Sequence[Entry], path: Path) -> int:
     """Write finished runs as a table of their numbers or, to a .jsonl file, whole with their curves."""
+    if path.suffix.lower() not in (".csv", ARCHIVE_SUFFIX):
+        raise InputError(f"{path}: runs are exported to a .csv or a {ARCHIVE_SUFFIX} file")
     runs = [(entry, ledger.outcome(entry.id)) for entry in entries if entry.state != State.PENDING]
     if path.suffix.lower() == ARCHIVE_SUFFIX:
         lines = [{"crashworthy_runs": FORMAT}, *(_line(entry, outcome) for entry, outcome in runs)]
@@ -30,10 +33,10 @@ def export_runs(ledger: Ledger, entries: Sequence[Entry], path: Path) -> int:
     values = [{**entry.design.values, **outcome.scalars} for entry, outcome in runs]
     names = list(dict.fromkeys(name for row in values for name in row))
     rows = (
-        [entry.id, entry.solver, entry.state, *(row.get(name) for name in names), entry.seconds, entry.failure]
-        for (entry, _), row in zip(runs, values, strict=True)
+        [e.id, e.solver, e.state, *(row.get(name) for name in names), e.seconds, e.failure, e.fingerprint]
+        for (e, _), row in zip(runs, values, strict=True)
     )
-    write_atomically(path, csv_bytes(["run", "solver", "state", *names, "seconds", "failure"], rows))
+    write_atomically(path, csv_bytes([*_BEFORE, *names, *_AFTER], rows))
     return len(runs)
 
 
@@ -99,7 +102,17 @@ def _from_table(path: Path, study: Study | None) -> Iterator[_Imported]:
     if study.requirements.corridor:
         raise InputError(f"{path}: a table holds no curves, and the corridor of {study.source} needs them")
     fingerprint = solver_of(study).fingerprint
-    table = TableSolver(study, TableSpec(kind="table", file=str(path.resolve())))
-    for design in table.rows:
-        if not design.repeat:
-            yield (fingerprint, study.name, Purpose.TRAINING), design, table.run(design, path.parent)
+    # Our own export says which solver made each row, so nobody needs to vouch for it.
+    read = read_table(path, list(study.parameters))
+    exported = read.header[-len(_AFTER) :] == _AFTER
+    if exported and fingerprint not in read.cells("fingerprint"):
+        raise InputError(
+            f"{path}: has no run of the solver in {study.source} as it is now; "
+            "delete the column `fingerprint` to take its rows all the same"
+        )
+    valid = ValidRows(column="fingerprint", equals=fingerprint) if exported else None
+    table = TableSolver(study, TableSpec(kind="table", file=str(path.resolve()), valid=valid))
+    for design in (design for design in table.rows if not design.repeat):
+        scalars = table.run(design, path.parent).scalars
+        kept = {name: v for name, v in scalars.items() if not (exported and name in _BEFORE + _AFTER)}
+        yield (fingerprint, study.name, Purpose.TRAINING), design, Outcome(kept)

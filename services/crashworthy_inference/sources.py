@@ -75,19 +75,14 @@ class FolderSource:
         self._folders = folders
         self._found: dict[tuple[str, int], Path] = {}
         self._read: dict[tuple[Path, tuple[int, ...]], tuple[str, int]] = {}
-        if not self.aliases():
-            raise InputError(
-                f"{', '.join(map(str, folders))}: holds no intact {MODEL_FILE}; see `crashworthy models export`"
-            )
+        for folder in folders:
+            if not self._models_in(folder):
+                raise InputError(f"{folder}: holds no intact {MODEL_FILE}; see `crashworthy models export`")
+        self.aliases()
 
     def aliases(self) -> Aliases:
-        found: dict[tuple[str, int], Path] = {}
-        for folder in self._folders:
-            for file in [folder] if folder.is_file() else [*folder.glob(MODEL_FILE), *folder.glob(f"*/{MODEL_FILE}")]:
-                with suppress(OSError, InputError, StorageError):
-                    found[self._identity(file)] = file
-        self._found = found
-        return {name: {CHAMPION: version} for name, version in sorted(found)}
+        self._found = {key: file for folder in self._folders for key, file in self._models_in(folder).items()}
+        return {name: {CHAMPION: version} for name, version in sorted(self._found)}
 
     def load(self, name: str, version: int) -> Classifier:
         if (name, version) not in self._found:
@@ -99,6 +94,13 @@ class FolderSource:
 
     def remember(self, served: Aliases) -> None:
         """The folders are their own record."""
+
+    def _models_in(self, folder: Path) -> dict[tuple[str, int], Path]:
+        found = {}
+        for file in [folder] if folder.is_file() else [*folder.glob(MODEL_FILE), *folder.glob(f"*/{MODEL_FILE}")]:
+            with suppress(OSError, InputError, StorageError):
+                found[self._identity(file)] = file
+        return found
 
     def _identity(self, file: Path) -> tuple[str, int]:
         """The model's name and version, read again only when its files change."""

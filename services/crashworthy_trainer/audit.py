@@ -23,12 +23,13 @@ from crashworthy_training.validation import Confusion
 
 MAX_RUNS = 10_000
 _POOL, _MOST_POOLS = 20_000, 100
+_AUDITED_ON = "crashworthy.audited_on"
 _SIDES = {CRASHWORTHY: "audit_drawn_crashworthy", UNWORTHY: "audit_drawn_unworthy"}
 
 
 @dataclass(frozen=True)
 class Audit:
-    """`metrics` count all audits of the version together, so that trying again cannot hide a bad one."""
+    """`metrics` count all audits on the same solver together, so that trying again cannot hide a bad one."""
 
     model: str
     version: int
@@ -69,7 +70,8 @@ def audit(registry: Registry, version: Version, runner: Runner, each: int = 59) 
     data = RunData(classifier.card.requirements, designs, runner.solve(designs, Purpose.VALIDATION))
     called = np.arange(len(designs)) < len(drawn[CRASHWORTHY])
     found = Confusion.of(called[~data.failed], data.feasible[~data.failed])
-    total = Confusion(**{name: count + int(before.get(f"audit_{name}", 0)) for name, count in vars(found).items()})
+    earlier = before if version.tags.get(_AUDITED_ON) == runner.offer.fingerprint else {}
+    total = Confusion(**{name: count + int(earlier.get(f"audit_{name}", 0)) for name, count in vars(found).items()})
     policy = Promotion.model_validate_json(version.tags.get(POLICY, "{}"))
     metrics = total.metrics("audit") | total.bounds("audit", policy.confidence)
     # The two verdicts were drawn equally often, so the total error weighs them by their share of the space.
@@ -85,6 +87,7 @@ def audit(registry: Registry, version: Version, runner: Runner, each: int = 59) 
     )
     table = csv_bytes([*classifier.card.space.names, "(verdict)", "(result)"], rows)
     registry.add_to_run(version.run_id, metrics, {f"audits/{sum(skipped.values()):05}.csv": table})
+    registry.tag(version, _AUDITED_ON, runner.offer.fingerprint)
     warnings = []
     if version.tags.get(FINGERPRINT) != runner.offer.fingerprint:
         warnings.append("the solver has changed since this version was trained")

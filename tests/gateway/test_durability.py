@@ -11,7 +11,7 @@ from crashworthy.errors import StorageError
 from crashworthy.runs import Design, Outcome, Purpose
 from crashworthy_gateway.ledger import Ledger
 from support.processes import BIN, free_port, is_alive, is_listening, wait_until
-from support.studies import MODEL, SCRIPT, calls, command_study, python_study
+from support.studies import MODEL, SCRIPT, calls, command_study, python_study, run_designs
 
 TRAINING = {"budget": 10, "initial": 5}
 
@@ -172,3 +172,14 @@ def test_exported_runs_spare_another_home_from_making_them(file, cli, home):
     (home / "ledger.sqlite").unlink()
     assert [cli("runs", "import", file, study, "--json").json["new_runs"] for _ in range(2)] == [10, 0]
     assert cli("train", study, "--json").json["new_runs"] == 0
+
+
+def test_an_exported_table_gives_a_study_only_its_own_solvers_runs(cli, monkeypatch, tmp_path):
+    run_designs(python_study(MODEL.replace("a * a", "9")), {"a": 1, "b": 0})
+    study = python_study()
+    run_designs(study, {"a": 0.5, "b": 0})
+    cli("runs", "export", "all.csv")
+    monkeypatch.setenv("CRASHWORTHY_HOME", str(tmp_path / "second"))
+    assert cli("runs", "import", "all.csv", study, "--json").json == {"new_runs": 1}
+    assert cli("runs", "show", "1", "--json").json["scalars"] == {"y": 0.25}
+    assert "has no run of the solver" in cli("runs", "import", "all.csv", python_study(MODEL + "\n#"), code=2).err

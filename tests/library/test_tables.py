@@ -95,3 +95,17 @@ def test_numbers_survive_writing_and_reading(tmp_path_factory, rows, marks):
     path = tmp_path_factory.getbasetemp() / "round.csv"
     path.write_bytes(csv_bytes(["t1", "force"], [(0.5, 0.5), *rows]).translate(bytes.maketrans(b",.", marks)))
     assert list(zip(*columns(path), strict=True))[1:] == rows
+
+
+@pytest.mark.parametrize(("text", "unit"), [("y\nm\n1\n", "mm"), ("y [MJ]\n1\n", "mJ"), ("y,z\nMN,s\n1,2\n", "kN")])
+def test_another_unit_is_refused_wherever_it_stands(text, unit, tmp_path):
+    (tmp_path / "t.csv").write_text(text)
+    with pytest.raises(InputError, match=f"but {unit} is expected"):
+        read_table(tmp_path / "t.csv", ["y"]).numbers("y", unit)
+
+
+@pytest.mark.parametrize(("last", "rows"), [("mean,6.5,4", 3), ("mean,5,4", 2)])
+def test_only_a_true_summary_is_passed_over_and_never_silently(last, rows, tmp_path):
+    (tmp_path / "t.csv").write_text(f"case,a,b\nlow,2,4\nhigh,8,4\n{last}\n")
+    table = read_table(tmp_path / "t.csv", ["a", "b"])
+    assert (len(table), len(table.notes)) == (rows, 1)

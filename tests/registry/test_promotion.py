@@ -78,8 +78,11 @@ def test_an_audit_gives_the_bounds_that_a_policy_asks_for(cli):
 
 def test_an_audit_exposes_a_model_that_is_wrong(cli):
     cli("train", python_study(), "--budget=25")
+    cli("models", "audit", "part", "--runs=10")
     Path("model.py").write_text(MODEL.replace("a * a", "0.4 + a * a"))
-    assert "solver has changed" in cli("models", "audit", "part", "--runs=20").err
+    audit = cli("models", "audit", "part", "--runs=20", "--json").json
+    assert "solver has changed" in audit["warnings"][0]
+    assert audit["metrics"]["audit_true_crashworthy"] + audit["metrics"]["audit_false_crashworthy"] == 20
     assert "measured false-crashworthy rate" in cli("models", "promote", "part", code=1).err
 
 

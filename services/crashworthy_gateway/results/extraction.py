@@ -89,7 +89,8 @@ def _pick(channels: Channels, name: str, output: Output) -> Series:
         cause = "several channels" if found else "no channel"
         choices = listing([names[k] for k in found] or names, most=80)
         raise MismatchError(f"{output.file} has {cause} {wanted!r}; choose from {choices}")
-    if name == "force" and output.impulse is None and re.search(r"\bvar \d+$", names[found[0]]):
+    is_force = re.search("force|load|kraft", name.casefold())
+    if is_force and output.impulse is None and re.search(r"\bvar \d+$", names[found[0]]):
         raise MismatchError(f"OpenRadioss stores impulses in columns like {wanted!r}; say `impulse: true` (or false)")
     return summed(channels[names[found[0]]](), output.id, f"{output.file}: {names[found[0]]}")
 

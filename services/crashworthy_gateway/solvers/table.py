@@ -82,7 +82,7 @@ class TableSolver(Solver):
 
 def _usable(table: Table, valid: ValidRows | None, responses: Mapping[str, str]) -> tuple[Table, list[str]]:
     """The rows that are marked valid and have every response, and what to tell the user of the others."""
-    warnings = []
+    warnings = list(table.notes)
     if valid:
         cells = table.cells(valid.column)
         keep = [_same(cell, valid.equals) for cell in cells]
@@ -98,7 +98,9 @@ def _usable(table: Table, valid: ValidRows | None, responses: Mapping[str, str])
     for name in responses:
         blanks |= [isinstance(cell, str) and is_blank(cell) for cell in table.cells(name)]
     if blanks.all():
-        raise InputError(f"{table.source}: no row has all of {listing(responses)}")
+        raise InputError(
+            f"{table.source}: no row has all of {listing(responses)}; a formula needs its value saved with it"
+        )
     if blanks.any():
         lines = listing(np.array(table.lines)[blanks], most=10)
         warnings.append(f"{table.source}: {blanks.sum()} rows are left out, as a response is empty: row {lines}")
@@ -125,6 +127,6 @@ def _for_row(output: Output, table: Table, row: int, number: int) -> Output:
 
     def cell(match: re.Match[str]) -> str:
         value = number if fold(match[1]) == "row" else table.rows[row][table.column(match[1])]
-        return f"{value:g}" if isinstance(value, float) else str(value).strip()
+        return f"{value:.15g}" if isinstance(value, float) else str(value).strip()
 
     return output.model_copy(update={"file": re.sub(r"\{([^{}]+)\}", cell, output.file)}) if output.file else output
