@@ -11,16 +11,13 @@ from trials import print_table, run_all
 FULL = (20, 25, 30, 40, 50, 70, 100, 140, 200, 270)
 SHORT = (20, 30, 50, 100)
 GOAL = 0.01
+SEEDS = 30
 
 
 def budgets(problem, method):
     if not problem.startswith("crashbox"):
         return SHORT
     return FULL[:7] if method in ("batch-8", "svr") else FULL
-
-
-def seeds(problem, method):
-    return 30 if problem.startswith("crashbox") and method != "svr" else 12
 
 
 def accuracy(name, method, seed):
@@ -80,6 +77,6 @@ if __name__ == "__main__":
         # UQpy cannot pick among rows; batches and SVR are measured on the crashbox alone.
         left_out = {"uqpy"} if name in problems.ROWS else set()
         left_out |= set() if name == "crashbox" else {"batch-8", "svr"}
-        cases = {m: [(name, m, seed) for seed in range(seeds(name, m))] for m in arguments.methods if m not in left_out}
+        cases = {m: [(name, m, seed) for seed in range(SEEDS)] for m in arguments.methods if m not in left_out}
         done = run_all(accuracy, [case for group in cases.values() for case in group])
         report(name, {method: [done[case] for case in group] for method, group in cases.items()})
