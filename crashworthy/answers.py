@@ -40,6 +40,10 @@ class Answer:
     def crashworthy(self) -> bool:
         return self.verdict == Verdict.CRASHWORTHY
 
+    def __bool__(self) -> bool:
+        """Without this, `if client.check(...)` would pass every design."""
+        return self.crashworthy
+
 
 @dataclass(frozen=True, eq=False)
 class Answers:

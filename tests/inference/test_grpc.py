@@ -45,6 +45,11 @@ def test_an_answer_agrees_with_the_solver(client):
     assert (outside.verdict, outside.probability, outside.governing, outside.margins) == ("out_of_domain", 0, "m", {})
 
 
+def test_only_a_crashworthy_answer_is_true(client):
+    answers = [client.check("crashbox", design) for design in (GOOD, HARD, GOOD | {"m": 19.9})]
+    assert [bool(answer) for answer in answers] == [True, False, False]
+
+
 @pytest.mark.parametrize(
     ("request_", "code", "words"),
     [
