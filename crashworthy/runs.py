@@ -36,6 +36,11 @@ class Design:
     values: Mapping[str, float]
     repeat: int = 0
 
+    @property
+    def key(self) -> tuple[object, ...]:
+        """Hashable, and the same for equal designs whatever the order of their parameters."""
+        return *sorted(self.values.items()), self.repeat
+
     def __str__(self) -> str:
         return " ".join(f"{name}={value:.10g}" for name, value in self.values.items())
 

@@ -63,7 +63,7 @@ class Station:
         solver = self.solver
         own = self._ledger.entries(solver.fingerprint)
         twins = [replace(entry, state=State.SUCCEEDED) for entry in self._rereadable(solver)]
-        by_design = {(*sorted(entry.design.values.items()), entry.design.repeat): entry for entry in [*twins, *own]}
+        by_design = {entry.design.key: entry for entry in [*twins, *own]}
         return list(by_design.values())
 
     def warnings(self) -> list[str]:

@@ -31,7 +31,7 @@ class Runner:
         self.on_run: Callable[[], None] = lambda: None
         self._score = score or (lambda outcome: responses(study.requirements, outcome))
         self._width = width or len(study.requirements.criteria())
-        self._known = {_key(run.design) for run in gateway.stored(study.solver_name) if run.finished}
+        self._known = {run.design.key for run in gateway.stored(study.solver_name) if run.finished}
         self._new: set[int] = set()
         try:
             check_names(list(study.parameters), list(self.offer.parameters))
@@ -58,7 +58,7 @@ class Runner:
     def responses(self, run: Run) -> Floats:
         """NaN throughout for a failed run, whose cause goes to `failures`."""
         self.seen.add(run.id)
-        if _key(run.design) not in self._known:
+        if run.design.key not in self._known:
             self._new.add(run.id)
         try:
             return self._score(run.outcome)
@@ -87,7 +87,3 @@ class Runner:
             else f"{len(self.failures)} of {len(self.seen)}"
         )
         return InputError(f"{self.study.source}: {count} runs failed, so nothing can be learned. Run {run}: {cause}")
-
-
-def _key(design: Design) -> tuple[object, ...]:
-    return *sorted(design.values.items()), design.repeat
