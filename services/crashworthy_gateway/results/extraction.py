@@ -82,7 +82,8 @@ def _pick(channels: Channels, name: str, output: Output) -> Series:
     names = list(channels)
     if not names:
         raise RunError(f"{output.file} holds no data")
-    only = [channel for channel in names if channel != clock_among(names)]
+    clock = clock_among(names)
+    only = [channel for channel in names if channel != clock]
     wanted = " ".join((output.channel or (only[0] if len(only) == 1 else name)).split())
     found = matches(names, wanted) or matches([channel.rpartition("/")[2] for channel in names], wanted)
     if len(found) != 1:
