@@ -122,7 +122,7 @@ def reliability_report(name: str, found: Estimate, statement: str) -> Report:
         text = "The likeliest ways to fail, by FORM, and how much each input's scatter contributes to them."
         sections.append(Section("Design points", text, shares, Table(["Requirement", "Beta", "Pf", "At"], rows)))
     headlines = [
-        ("< " * found.is_bound + f"{found.pf:.3g}", "failure probability"),
+        (f"< {found.pf:.3g}" if found.is_bound else f"{found.pf:.3g}", "failure probability"),
         (f"{found.beta:.2f}", "reliability index"),
         (f"{found.runs:,}", "runs"),
     ]
