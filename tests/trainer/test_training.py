@@ -103,7 +103,8 @@ def test_the_served_model_and_the_report_know_where_the_solver_fails(cli):
     answer = cli("check", "part@challenger", "a=0.1", "b=0.95", "--json").json
     assert (answer["verdict"], answer["governing"], answer["probability"]) == ("out_of_domain", "solver_failure", 0)
     page = Path(result["report"]).read_text()
-    assert page.count("&lt;script&gt;alert(1)") > result["failed_runs"] > 0
+    assert result["failed_runs"] > 0
+    assert page.count("&lt;script&gt;alert(1)") == result["failed_runs"] + 1  # each run, and the warning
     assert not re.search(r"<script|\$<b>|(src|href)=\"(?!data:)", page)
 
 
