@@ -74,6 +74,7 @@ def robustness(
             s.std,
             s.failure and s.failure.sigma_level,
             s.failure and s.failure.counted,
+            s.failure and f"{s.failure.fitted:.2g}",
             s.distribution,
             ", ".join(
                 f"{n} {v:.0%}" for n, v in sorted(s.sensitivities.items(), key=lambda item: -item[1])[:3] if v > 0.005
@@ -81,7 +82,7 @@ def robustness(
         ]
         for name, s in result.responses.items()
     )
-    table(["Response", "Light", "Mean", "Std", "Sigma level", "Fails", "Fit", "Mostly from"], rows)
+    table(["Response", "Light", "Mean", "Std", "Sigma level", "Pf counted", "Pf fitted", "Fit", "Mostly from"], rows)
     say(f"Report: {result.report}")
 
 

@@ -43,6 +43,15 @@ def test_robustness_of_the_beam_has_the_moments_of_a_product(cli):
     assert "extrapolation" in result["warnings"][0]
 
 
+def test_robustness_prints_the_fitted_probability_where_no_run_failed(cli):
+    parameters = {name: {"distribution": {"type": "normal", "mean": 0, "std": 1}} for name in "ab"}
+    model = 'def simulate(a, b):\n    return {"y": 3 * a + 4 * b}'
+    study = python_study(model, parameters=parameters, requirements={"limits": {"y": {"max": 22}}})
+    counted, fitted = cli("robustness", study, "--samples=500").out.splitlines()[1].split()[5:7]
+    assert float(counted) == 0
+    assert 2e-6 < float(fitted) < 1.5e-5  # 4.4 standard deviations leave 5.4e-6
+
+
 def test_reliability_of_the_beam_cheap_and_expensive(cli):
     cli("init", "beam")
     result = cli("reliability", "study.yaml", "--json").json
