@@ -70,7 +70,7 @@ def box_report(classifier: Classifier, ranges: Ranges, statement: str) -> Report
         ),
         Section(
             "The box in the crashworthy region",
-            "Planes through its centre. Its corners, off these planes, touch the boundary.",
+            "Planes through its centre. The corners that limit it may lie off these planes.",
             figure,
         ),
     ]
