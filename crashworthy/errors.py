@@ -66,3 +66,8 @@ def listing(names: Iterable[object], most: int = 30) -> str:
     words = [str(name)[:100] for name in names]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
+
+
+def percent(share: float) -> str:
+    """An estimate, which never claims to be zero."""
+    return f"{share:.2%}" if share >= 1e-4 else "under 0.01%"

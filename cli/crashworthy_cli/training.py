@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
+from crashworthy.errors import percent
 from crashworthy.rpc.endpoint import TRAINER_PORT
 from crashworthy_cli.options import Gateway, Json, StudyFile, Values, Workers, parse_values
 from crashworthy_cli.output import design_text, emit, note, progress, say, table, warn
@@ -89,13 +90,11 @@ def _show(result: dict[str, Any], as_json: bool, warned: Collection[str] = ()) -
         f"{result['new_runs']} new, {result['failed_runs']} failed."
     )
     say(result["explanation"])
-    bases = {"estimated": "the model's own estimate", "holdout": "held-out runs", "loo": "leave-one-out on its runs"}
-    say(
-        "Error: "
-        + "; ".join(
-            f"{metrics[key]:.2%} by {words}" for basis, words in bases.items() if (key := f"{basis}_error") in metrics
-        )
-    )
+    counts = {"holdout_error": "held-out runs", "loo_error": "leave-one-out on its runs"}
+    errors = [f"{metrics[key]:.2%} by {basis}" for key, basis in counts.items() if key in metrics]
+    if "estimated_error" in metrics:
+        errors.insert(0, f"{percent(metrics['estimated_error'])} by the model's own estimate")
+    say(f"Error: {'; '.join(errors)}")
     say(f"Report: {result['report']}\nNext: crashworthy models promote {result['model']}")
 
 

@@ -87,6 +87,11 @@ def test_when_all_runs_fail_it_stops_early_with_the_first_cause(cli):
     )
 
 
+def test_the_estimated_error_is_never_printed_as_zero(cli):
+    study = python_study(MODEL.replace("a * a + math.sin(b)", "a + b"))
+    assert "Error: under 0.01% by the model's own estimate; 0.00% by leave-one-out" in cli("train", study).out
+
+
 def test_a_misnamed_response_costs_one_run(cli):
     message = cli("train", python_study(requirements={"limits": {"peak": {"max": 1}}}), code=2).err
     assert "the study needs a number 'peak'; the solver gives the numbers: y" in message

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from crashworthy.errors import percent
 from crashworthy_training.data import RunData
 from crashworthy_training.learning.survey import Survey
 
@@ -15,11 +16,6 @@ _UNSEEN_SHARE = 1e-6
 class Stop:
     reason: Reason
     explanation: str
-
-
-def percent(share: float) -> str:
-    """An estimate, which never claims to be zero."""
-    return f"{share:.2%}" if share >= 1e-4 else "under 0.01%"
 
 
 def is_settled(data: RunData, seen: Survey, tolerance: float) -> bool:

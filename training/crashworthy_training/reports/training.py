@@ -10,9 +10,9 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from crashworthy.arrays import Floats, Mask
 from crashworthy.classifier import Classifier
 from crashworthy.curves import CrushCurve
+from crashworthy.errors import percent
 from crashworthy.study import Corridor
 from crashworthy_training.learning import Learner, Stop
-from crashworthy_training.learning.stopping import percent
 from crashworthy_training.reports.curves import curves_over_corridor
 from crashworthy_training.reports.page import BLUE, MUTED, Report, Section, Table, panels
 from crashworthy_training.reports.slices import Planes, central_design, influence
