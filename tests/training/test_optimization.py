@@ -52,6 +52,18 @@ def test_the_front_lies_where_the_failure_probability_allows(regressor):
     )
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_single_optimum_on_the_limit_is_not_lost(seed):
+    exact = {"c": "x * x + y * y + z * z"}
+    task = problem(
+        dict.fromkeys("xyz", SCATTER), {"s": {"min": 1}}, objectives={"c": {}}, exact=exact, max_pf=1e-3, seed=seed
+    )
+    (design,) = optimize(task, total, cheap=True).front.designs
+    edge = 1 - ndtri(1e-3) * 0.1 * np.sqrt(3)
+    assert design.sum() >= edge
+    assert (design**2).sum() == pytest.approx(edge**2 / 3, rel=0.04)
+
+
 def test_without_distributions_it_is_plain_constrained_optimisation():
     parameters = {"x": {"min": 0, "max": 2}, "y": {"min": 0, "max": 2, "step": 0.25}}
     task = problem(parameters, {"r": {"max": 1}}, objectives={"p": {"goal": "max"}}, budget=24)

@@ -19,6 +19,7 @@ from crashworthy_training.threads import one_thread
 _POPULATION, _GENERATIONS = 60, 15
 _FINAL_POPULATION, _FINAL_GENERATIONS = 100, 30
 _FINE_EFFORT, _ALLOWANCE = 16, 0.9
+_RETREATS = (1, 0.97, 0.8, 0.4)
 _MOMENT_POINTS, _FINE_MOMENT_POINTS = 32, 200
 _INTEREST = 1000
 
@@ -119,17 +120,29 @@ def _final_front(problem: Problem, predict: Predict, population: Floats, rng: np
     # Without scatter a design costs one prediction, so the search can afford to be long.
     generations = _FINAL_GENERATIONS * (1 if problem.inputs.dimension else 5)
     found, breach = search(quick, _start(problem, population, rng, 600), _FINAL_POPULATION, generations, rng)
-    if problem.settings.max_pf and quick.rays and fine.rays:
-        # The quick estimate's error is much the same for all designs, so it is measured and allowed for.
-        near = found[np.argsort(np.abs(np.log(found.pf / problem.settings.max_pf)))[:10]]
-        ratio = np.quantile(fine.rays.probabilities(problem, predict, near.designs, caution) / near.pf, 0.75)
-        quick = replace(quick, allowance=_ALLOWANCE / float(np.clip(ratio, 0.2, 20)))
+    if not (problem.settings.max_pf and quick.rays and fine.rays):
+        return _confirmed(fine, found[breach <= 0])
+    # The quick estimate's error is much the same for all designs, so it is measured and allowed for.
+    near = found[np.argsort(np.abs(np.log(found.pf / problem.settings.max_pf)))[:10]]
+    ratio = np.quantile(fine.rays.probabilities(problem, predict, near.designs, caution) / near.pf, 0.75)
+    allowance = _ALLOWANCE / float(np.clip(ratio, 0.2, 20))
+    # A front of one design lies right on the limit, where the least difference between the estimates rejects it.
+    for retreat in _RETREATS:
+        quick = replace(quick, allowance=allowance * retreat)
         found, breach = search(quick, found.designs, _FINAL_POPULATION, generations // 3, rng)
-    candidates = non_dominated(found[breach <= 0], problem.signs)
+        front = _confirmed(fine, found[breach <= 0])
+        if len(front) or (breach > 0).all():
+            break
+    return front
+
+
+def _confirmed(fine: Judgement, found: Front) -> Front:
+    """The best of the designs found, as far as they stand the fine judgement."""
+    candidates = non_dominated(found, fine.problem.signs)
     if not len(candidates):
         return candidates
     front, breach = fine(candidates.designs)
-    return non_dominated(front[breach <= 0], problem.signs)
+    return non_dominated(front[breach <= 0], fine.problem.signs)
 
 
 def _region_of_interest(judge: Judgement, designs: Floats, rng: np.random.Generator) -> Floats:
