@@ -1,5 +1,6 @@
 const $ = (id) => document.getElementById(id);
 const PLANE_SIZE = 90;
+const SURE = 0.9;
 const COLOURS = { unworthy: [246, 233, 232], doubt: [247, 205, 105], crashworthy: [108, 194, 166], outside: [205, 210, 216] };
 
 let card, model, design, rows;
@@ -126,8 +127,19 @@ function parameterRow(parameter) {
     element("div", { className: "track" }, bands, slider));
 }
 
+// A crashworthy one where there is any: from the middle of the ranges, there is often no green in sight.
+function firstDesign({ name, version, parameters }) {
+  const middle = Object.fromEntries(parameters.map((parameter) => [parameter.name, valueAt(parameter, 0.5)]));
+  return call("nearest", { model: `${name}/${version}`, design: middle, min_probability: SURE })
+    .then((found) => found.design, () => middle);
+}
+
 async function openModel() {
-  card = await call("describe", { model: $("model").value });
+  const chosen = $("model").value;
+  const described = await call("describe", { model: chosen });
+  const first = await firstDesign(described);
+  if (chosen !== $("model").value) return;
+  card = described;
   model = `${card.name}/${card.version}`;
   rows = new Map();
   $("about").textContent = `version ${card.version}, from ${card.runs} solver runs`;
@@ -135,12 +147,12 @@ async function openModel() {
   for (const axis of ["x", "y"]) $(axis).replaceChildren(...card.parameters.map(({ name }) => new Option(name, name)));
   $("y").selectedIndex = Math.min(1, card.parameters.length - 1);
   design = {};
-  move(Object.fromEntries(card.parameters.map((parameter) => [parameter.name, valueAt(parameter, 0.5)])));
+  move(first);
 }
 
 async function jump() {
   const fixed = [...rows].filter(([, { hold }]) => hold.checked).map(([{ name }]) => name);
-  move((await call("nearest", { model, design, fixed, min_probability: 0.9 })).design);
+  move((await call("nearest", { model, design, fixed, min_probability: SURE })).design);
 }
 
 async function start() {
