@@ -93,12 +93,16 @@ class Table:
         if unit and stated and not in_name and not _same_unit(stated, unit):
             raise InputError(f"{self.source}: column {name!r} is in {stated}, but {unit} is expected")
         values = np.empty(len(self))
+        cause, bad = "", []
         for k, row in enumerate(self.rows):
             try:
                 values[k] = self._number(row[column], blanks)
             except ValueError as error:
-                place = f"row {self.lines[k]}, column {self.header[column].strip()!r}"
-                raise InputError(f"{self.source}: {place}: {error}") from None
+                cause = cause or str(error)
+                bad.append(self.lines[k])
+        if bad:
+            rest = f"; see also {'rows' if bad[2:] else 'row'} {listing(bad[1:], 10)}" if bad[1:] else ""
+            raise InputError(f"{self.source}: row {bad[0]}, column {self.header[column].strip()!r}: {cause}{rest}")
         return values
 
     @cached_property

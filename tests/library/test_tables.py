@@ -59,6 +59,7 @@ def test_a_real_workbook_equals_its_csv():
     [
         ("t1,force\n1,2\n\n3,4o\n", "row 4, column 'force': '4o' is not a number"),
         ("t1,force\n1,\n", "row 2, column 'force': has no value"),
+        ("t1,force\n1,2\n2,x\n3,\n4,5\n5,y\n", "row 3, column 'force': 'x' is not a number; see also rows 4, 6"),
         ("t1;force\n1;1,200\n", "'1,200' could be 1.2 or 1200"),
         ("t1,force\n1,5,2\n", "row 2 has 3 cells for 2 columns; decimal commas"),
         ("t1,force [N]\n1,2\n", "column 'force' is in N, but kN is expected"),
