@@ -37,7 +37,8 @@ class Catalog:
         self._by_text: dict[str, Classifier] = {}
         self._broken: dict[tuple[str, int], tuple[float, CrashworthyError]] = {}
         self._wanted: Aliases = {}
-        self._refreshed = 0.0
+        self._refreshed = False
+        self._next_look = 0.0
         self._trouble = ""
 
     def get(self, model: str) -> Classifier:
@@ -70,7 +71,7 @@ class Catalog:
                 log.warning("the registry is not answering; the last good models stay up", extra={"cause": str(error)})
             self._trouble = str(error)
         finally:
-            self._refreshed = time.monotonic()
+            self._refreshed = True
             self._refreshing.release()
 
     def _serve(self, wanted: Aliases) -> None:
@@ -99,8 +100,9 @@ class Catalog:
         ref = ModelRef.parse(model)
         known = ref.name in self.served and (ref.version is not None or ref.alias in self.served[ref.name])
         # It may have been trained or promoted a moment ago.
-        if not known and not self._trouble and time.monotonic() - self._refreshed > _LOOK_AGAIN_SECONDS:
+        if not known and not self._trouble and time.monotonic() > self._next_look:
             self.refresh(wait=5)
+            self._next_look = time.monotonic() + _LOOK_AGAIN_SECONDS
         served = self.served
         version = served.get(ref.name, {}).get(ref.alias) if ref.version is None else ref.version
         if ref.name not in served or version is None:

@@ -1,5 +1,6 @@
 """Against real `serve` processes, and a real MLflow server on PostgreSQL."""
 
+import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -10,6 +11,8 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from crashworthy import Client
 from crashworthy.errors import UnavailableError
+from crashworthy_inference.catalog import Catalog
+from crashworthy_inference.sources import FolderSource
 from crashworthy_registry import Registry
 from crashworthy_registry.promotion import promote
 from support.processes import BIN, free_port, is_alive, is_listening, wait_until
@@ -38,6 +41,16 @@ def test_twenty_promotions_under_load_fail_no_request(trained, start):
         finally:
             done.set()
         assert [caller.result() for caller in callers] == [{1, 2}] * 3
+
+
+def test_a_model_that_arrives_just_after_a_poll_is_found(exported, tmp_path):
+    folder = shutil.copytree(exported, tmp_path / "model")
+    catalog = Catalog(FolderSource([folder]))
+    away = folder.rename(tmp_path / "away")
+    catalog.refresh()
+    assert catalog.served == {}
+    away.rename(folder)
+    assert catalog.get("crashbox").card.version == 2
 
 
 def test_a_corrupt_artifact_leaves_the_last_good_model_up_across_a_restart(trained, start):
