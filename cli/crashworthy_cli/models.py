@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, Typer
 
-from crashworthy.errors import InputError
+from crashworthy.errors import InputError, percent
 from crashworthy.reference import CHALLENGER, CHAMPION, ModelRef
 from crashworthy_cli.options import AnyModel, Gateway, Json, Model, StudyOption, Workers, open_model
 from crashworthy_cli.output import design_text, emit, progress, say, table, warn
@@ -47,9 +47,14 @@ def list_models(name: Annotated[str | None, Argument(help="Only this model.")] =
             }
         )
         return
-    errors = ("estimated_error", "audit_error")
     rows = (
-        [v, ", ".join(v.aliases), f"{v.created:%Y-%m-%d %H:%M}", *(f"{m[e]:.2%}" if e in m else "" for e in errors)]
+        [
+            v,
+            ", ".join(v.aliases),
+            f"{v.created:%Y-%m-%d %H:%M}",
+            percent(m["estimated_error"]) if "estimated_error" in m else "",
+            f"{m['audit_error']:.2%}" if "audit_error" in m else "",
+        ]
         for v, m in versions
     )
     table(["Model", "Aliases", "Created (UTC)", "Estimated error", "Audited error"], rows)

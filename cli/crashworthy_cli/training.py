@@ -71,7 +71,7 @@ def train_here(study: "Study", gateway: str | None = None) -> tuple["TrainingRes
 
 
 def _advance(show: Callable[[str, int, int | None], None], status: Any, error: float | None) -> None:
-    estimate = "" if error is None else f", estimated error {error:.2%}"
+    estimate = "" if error is None else f", estimated error {percent(error)}"
     show(
         f"{status.stage}: {status.runs} of {status.budget} runs, {status.failed_runs} failed{estimate}",
         status.runs,

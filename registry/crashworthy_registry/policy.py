@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from crashworthy.card import ModelCard
+from crashworthy.errors import percent
 from crashworthy.study.promotion import Promotion
 
 POLICY, STUDY_FILE, FINGERPRINT = "crashworthy.policy", "crashworthy.study", "crashworthy.fingerprint"
@@ -69,8 +70,8 @@ def _against(policy: Promotion, candidate: Evidence, champion: Evidence) -> Iter
         return
     if candidate.estimated_error > (1 + policy.max_regression) * champion.estimated_error + _RESOLUTION:
         yield (
-            f"it is worse than the champion: an estimated error of {candidate.estimated_error:.2%} "
-            f"against {champion.estimated_error:.2%}"
+            f"it is worse than the champion: an estimated error of {percent(candidate.estimated_error)} "
+            f"against {percent(champion.estimated_error)}"
         )
     for rate in ("false_crashworthy", "false_unworthy"):
         found, bound = candidate.measured(f"{rate}_rate"), champion.bound(rate)
