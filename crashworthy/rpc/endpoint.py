@@ -13,6 +13,8 @@ from crashworthy.errors import AccessError, InputError, UnavailableError
 LOOPBACK = "127.0.0.1"
 INFERENCE_PORT, GATEWAY_PORT, TRAINER_PORT = 50051, 50052, 50053
 MAX_MESSAGE = 64 * 2**20
+TOKEN, SOLVER_TOKEN = "CRASHWORTHY_TOKEN", "CRASHWORTHY_SOLVER_TOKEN"
+"""The variables with the platform's token, and with the one that may only ask a trainer for solver runs."""
 
 
 def is_loopback(host: str) -> bool:
@@ -20,6 +22,24 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost" or ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:
         return False
+
+
+@dataclass(frozen=True)
+class Token:
+    """A secret that callers send, and the environment variable in which their clients look for it."""
+
+    secret: str = field(repr=False)
+    variable: str = TOKEN
+
+    def __post_init__(self) -> None:
+        if not (self.secret and self.secret.isascii() and self.secret.isprintable()):
+            raise InputError(f"the token must be printable ASCII, and not empty ({self.variable})")
+
+    def admit(self, authorization: str | bytes | None) -> None:
+        """Refuse a caller whose Authorization header is not this token."""
+        given = authorization.encode(errors="replace") if isinstance(authorization, str) else authorization or b""
+        if not hmac.compare_digest(given, f"Bearer {self.secret}".encode()):
+            raise AccessError(f"the token is missing or wrong; set {self.variable}")
 
 
 @dataclass(frozen=True)
@@ -45,8 +65,8 @@ class Endpoint:
                 f"{self.host} can be reached from other machines: give --tls-cert and --tls-key with a token "
                 "(CRASHWORTHY_TOKEN) or --client-ca, or else say --insecure"
             )
-        if self.token is not None and not (self.token and self.token.isascii() and self.token.isprintable()):
-            raise InputError("the token must be printable ASCII, and not empty")
+        if self.token is not None:
+            Token(self.token)
         self.tls_context()
 
     def address(self, port: int | None = None) -> str:
@@ -55,9 +75,8 @@ class Endpoint:
 
     def admit(self, authorization: str | bytes | None) -> None:
         """Refuse a caller whose Authorization header is not this server's token."""
-        given = authorization.encode(errors="replace") if isinstance(authorization, str) else authorization or b""
-        if self.token and not hmac.compare_digest(given, f"Bearer {self.token}".encode()):
-            raise AccessError("the token is missing or wrong; set CRASHWORTHY_TOKEN")
+        if self.token:
+            Token(self.token).admit(authorization)
 
     def tls_context(self) -> ssl.SSLContext | None:
         if self.tls_cert is None:

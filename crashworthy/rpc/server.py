@@ -17,7 +17,7 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection, reflection_pb2
 
 from crashworthy.errors import CrashworthyError, InputError, OverloadedError, UnavailableError
-from crashworthy.rpc.endpoint import MAX_MESSAGE, Endpoint
+from crashworthy.rpc.endpoint import MAX_MESSAGE, Endpoint, Token
 from crashworthy.rpc.metrics import ERRORS, LATENCY, serve_metrics
 from crashworthy.rpc.status import status_of
 
@@ -74,19 +74,22 @@ class Server:
         self._warners: list[Callable[[], object]] = []
         self.address = ""
 
-    def add(self, service: ServiceDescriptor, servicer: object) -> None:
+    def add(self, service: ServiceDescriptor, servicer: object, own_token: Token | None = None) -> None:
         """Serve the methods of that name. They get the request and the context, and raise our errors.
 
-        Those that the servicer lists as `without_token` need none.
+        They ask for the endpoint's token, or for the service's `own_token` in its place. Those that the servicer
+        lists as `without_token` need none.
         """
+        token = own_token or (Token(self.endpoint.token) if self.endpoint.token else None)
         # Wrapped once here, because gRPC's interceptors rebuild their chain for every call.
         handlers: dict[str, Any] = {}
         for method in service.methods:
             function, parse = getattr(servicer, method.name), GetMessageClass(method.input_type).FromString
+            is_open = method.name in getattr(servicer, "without_token", ())
             guarded = (
-                self._streaming(method.name, function, parse, method.client_streaming)
+                self._streaming(method.name, function, parse, token, method.client_streaming)
                 if method.server_streaming
-                else self._unary(method.name, function, parse, method.name in getattr(servicer, "without_token", ()))
+                else self._unary(method.name, function, parse, None if is_open else token)
             )
             kind = _HANDLERS[method.client_streaming, method.server_streaming]
             handlers[method.name] = kind(
@@ -151,20 +154,16 @@ class Server:
         probes.start()
         self.on_stop(lambda: probes.stop(0))
 
-    def _admit(self, context: grpc.ServicerContext) -> None:
-        if self.endpoint.token:
-            self.endpoint.admit(next((v for key, v in context.invocation_metadata() if key == "authorization"), None))
-
     def _unary(
-        self, name: str, function: Callable[..., Any], parse: Callable[[bytes], Any], is_open: bool
+        self, name: str, function: Callable[..., Any], parse: Callable[[bytes], Any], token: Token | None
     ) -> Callable[..., Any]:
         observe = LATENCY.labels(name).observe
 
         def handle(request: bytes, context: grpc.ServicerContext) -> Any:
             began = time.perf_counter()
             try:
-                if not is_open:
-                    self._admit(context)
+                if token:
+                    token.admit(_authorization(context))
                 response = function(parse(request), context)
             except Exception as error:
                 _abort(name, error, context)
@@ -174,11 +173,12 @@ class Server:
         return handle
 
     def _streaming(
-        self, name: str, function: Callable[..., Any], parse: Callable[[bytes], Any], many: bool
+        self, name: str, function: Callable[..., Any], parse: Callable[[bytes], Any], token: Token | None, many: bool
     ) -> Callable[..., Any]:
         def handle(request: Any, context: grpc.ServicerContext) -> Iterator[Any]:
             try:
-                self._admit(context)
+                if token:
+                    token.admit(_authorization(context))
                 with self._streams.taken():
                     yield from function(map(parse, request) if many else parse(request), context)
             except grpc.RpcError:
@@ -187,6 +187,10 @@ class Server:
                 _abort(name, error, context)
 
         return handle
+
+
+def _authorization(context: grpc.ServicerContext) -> str | bytes | None:
+    return next((value for key, value in context.invocation_metadata() if key == "authorization"), None)
 
 
 def _abort(method: str, error: Exception, context: grpc.ServicerContext) -> NoReturn:
