@@ -23,7 +23,9 @@ _LIGHT = {
     "crashworthy.model.constraints": "Constraints",
     "crashworthy.model.curves": "Curve Curves RealRun",
     "crashworthy.model.info": "ModelInfo",
+    "crashworthy.model.solver_runs": "OfferedStudy Quota SolverRun SolverRunState",
     "crashworthy.model.tolerances": "FailureEstimate Tolerance",
+    "crashworthy.rpc.solver": "SolverClient",
 }
 _FULL = {
     "crashworthy.classifier": "Classifier",

@@ -23,8 +23,13 @@ from crashworthy.model.curves import Curve as Curve
 from crashworthy.model.curves import Curves as Curves
 from crashworthy.model.curves import RealRun as RealRun
 from crashworthy.model.info import ModelInfo as ModelInfo
+from crashworthy.model.solver_runs import OfferedStudy as OfferedStudy
+from crashworthy.model.solver_runs import Quota as Quota
+from crashworthy.model.solver_runs import SolverRun as SolverRun
+from crashworthy.model.solver_runs import SolverRunState as SolverRunState
 from crashworthy.model.tolerances import FailureEstimate as FailureEstimate
 from crashworthy.model.tolerances import Tolerance as Tolerance
+from crashworthy.rpc.solver import SolverClient as SolverClient
 from crashworthy.study import Study as Study
 from crashworthy.study import load_study as load_study
 from crashworthy.vehicle.corridors import Corridors as Corridors

@@ -1,7 +1,7 @@
 """What a solver is asked, and what it gives back."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -38,11 +38,25 @@ def is_licence_failure(failure: str) -> bool:
 
 
 class Purpose(StrEnum):
-    """Why a run was first asked for. Trainings reuse only runs made for training."""
+    """Why a run was first asked for. Trainings reuse only runs made for training, and requested ones."""
 
     TRAINING = "training"
     VALIDATION = "validation"
     ANALYSIS = "analysis"
+    REQUESTED = "requested"
+    """A designer chose the design, and asked the trainer service for its run."""
+
+
+class Availability(StrEnum):
+    """What it would take to get a design's outcome."""
+
+    NEEDS_RUN = "needs_run"
+    READABLE = "readable"
+    """It was run for other outputs, and its result files can be read again."""
+    UNDER_WAY = "under_way"
+    FINISHED = "finished"
+    NO_ROW = "no_row"
+    """The solver is a table that has no such row."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +70,10 @@ class Design:
     def key(self) -> tuple[object, ...]:
         """Hashable, and the same for equal designs whatever the order of their parameters."""
         return *sorted(self.values.items()), self.repeat
+
+    def part(self, names: Iterable[str]) -> "Design":
+        """With only these parameters, such as those that a load case depends on."""
+        return Design({name: self.values[name] for name in names}, self.repeat)
 
     def __str__(self) -> str:
         return " ".join(f"{name}={v if isinstance(v, str) else format(v, '.10g')}" for name, v in self.values.items())
@@ -82,3 +100,17 @@ class Run:
     design: Design
     outcome: Outcome
     reused: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Lookup:
+    """What the solver with this `fingerprint` has for a design, which is given as the solver gets it.
+
+    `runs` has the finished run, or each of a table's rows with the design. `parameters` has the solver's units.
+    """
+
+    availability: Availability
+    fingerprint: str
+    design: Design
+    parameters: Mapping[str, str]
+    runs: tuple[Run, ...] = ()

@@ -10,7 +10,19 @@ import typer
 import crashworthy
 from crashworthy.errors import CrashworthyError, InputError, NotFoundError
 from crashworthy.files.text import escape_unprintable
-from crashworthy_cli import analyses, asking, curves, models, runs, serving, spaces, starting, status, training
+from crashworthy_cli import (
+    analyses,
+    asking,
+    curves,
+    models,
+    runs,
+    serving,
+    solver_runs,
+    spaces,
+    starting,
+    status,
+    training,
+)
 from crashworthy_cli.output import note
 
 app = typer.Typer(
@@ -39,6 +51,8 @@ for panel, commands in _PANELS.items():
 models.app.command()(status.snapshot)
 for command in (status.cancel, status.fail):
     runs.app.command()(command)
+for command in (solver_runs.offers, solver_runs.ask, solver_runs.result):
+    training.solver_app.command()(command)
 app.add_typer(training.solver_app, name="solver", rich_help_panel="Learn")
 for name, group in (("models", models.app), ("runs", runs.app), ("trainings", training.trainings_app)):
     app.add_typer(group, name=name, rich_help_panel="Manage")

@@ -26,8 +26,13 @@ class Ports(NamedTuple):
     mlflow: int
 
 
-def run_platform(studies: Sequence[Path], wanted: Ports, workers: int | None, as_json: bool) -> None:
-    """Runs until SIGTERM or Ctrl-C, or until a service ends; then all are stopped."""
+def run_platform(
+    studies: Sequence[Path], wanted: Ports, workers: int | None, as_json: bool, offer: Sequence[str] = ()
+) -> None:
+    """Runs until SIGTERM or Ctrl-C, or until a service ends; then all are stopped.
+
+    `offer` has the trainer's options for solver runs on request.
+    """
     asked, ports = termination(), _free(wanted)
     own = [sys.executable, "-m", "crashworthy_cli"]
     commands = {
@@ -38,7 +43,7 @@ def run_platform(studies: Sequence[Path], wanted: Ports, workers: int | None, as
             f"--port={ports.gateway}",
             *([f"--workers={workers}"] if workers else []),
         ],
-        "trainer": [*own, "trainer", f"--port={ports.trainer}", f"--gateway={LOOPBACK}:{ports.gateway}"],
+        "trainer": [*own, "trainer", f"--port={ports.trainer}", f"--gateway={LOOPBACK}:{ports.gateway}", *offer],
         "inference": [*own, "serve", f"--port={ports.inference}", f"--http-port={ports.http}"],
     }
     addresses = {name: f"{LOOPBACK}:{getattr(ports, name)}" for name in commands}

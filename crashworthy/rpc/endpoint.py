@@ -15,6 +15,8 @@ INFERENCE_PORT, GATEWAY_PORT, TRAINER_PORT = 50051, 50052, 50053
 MAX_MESSAGE = 64 * 2**20
 TOKEN, SOLVER_TOKEN = "CRASHWORTHY_TOKEN", "CRASHWORTHY_SOLVER_TOKEN"
 """The variables with the platform's token, and with the one that may only ask a trainer for solver runs."""
+QUOTA_RUNS, QUOTA_HOURS = 10, 24.0
+"""What the holders of that token may spend by default: with runs of a few hours, about one worker's time."""
 
 
 def is_loopback(host: str) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from crashworthy.errors import RefusedError, UnavailableError
 from crashworthy.renamed import old_names
 from crashworthy.rpc.connection import Connection
-from crashworthy.runs import Design, Outcome, Purpose, Run, is_licence_failure
+from crashworthy.runs import Availability, Design, Lookup, Outcome, Purpose, Run, is_licence_failure
 from crashworthy.v1 import gateway_pb2 as pb
 from crashworthy.v1.gateway_pb2_grpc import GatewayServiceStub
 
@@ -22,6 +22,7 @@ PURPOSES = {
     Purpose.TRAINING: pb.PURPOSE_TRAINING,
     Purpose.VALIDATION: pb.PURPOSE_VALIDATION,
     Purpose.ANALYSIS: pb.PURPOSE_ANALYSIS,
+    Purpose.REQUESTED: pb.PURPOSE_REQUESTED,
 }
 
 
@@ -66,6 +67,13 @@ class GatewayClient(Connection):
             StoredRun(run.run_id, design_from(run.design), purpose_from(run.purpose), run.finished)
             for run in self.stream(self._stub.ListRuns, pb.ListRunsRequest(solver=solver))
         ]
+
+    def find(self, solver: str, design: Design) -> Lookup:
+        """What the solver has for a design. No run is started."""
+        found = self.call(self._stub.FindRun, pb.FindRunRequest(solver=solver, design=design_message(design)))
+        availability = Availability[pb.Availability.Name(found.availability).removeprefix("AVAILABILITY_")]
+        runs = tuple(map(run_from, found.runs))
+        return Lookup(availability, found.fingerprint, design_from(found.design), dict(found.parameters), runs)
 
     def run(self, offer: SolverInfo, designs: Sequence[Design], purpose: Purpose) -> Iterator[tuple[int, Run]]:
         """Each design's place and run, as they finish. A lost connection is waited out."""
@@ -127,6 +135,16 @@ def run_message(index: int, run: Run) -> pb.RunResponse:
         seconds=outcome.seconds,
         reused=run.reused,
         warnings=outcome.warnings,
+    )
+
+
+def lookup_message(lookup: Lookup) -> pb.FindRunResponse:
+    return pb.FindRunResponse(
+        availability=pb.Availability.Value(f"AVAILABILITY_{lookup.availability.name}"),
+        fingerprint=lookup.fingerprint,
+        design=design_message(lookup.design),
+        runs=[run_message(0, run) for run in lookup.runs],
+        parameters=lookup.parameters,
     )
 
 

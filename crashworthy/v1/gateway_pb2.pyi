@@ -29,15 +29,48 @@ class _PurposeEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Purpose.Value
     PURPOSE_TRAINING: _Purpose.ValueType  # 1
     PURPOSE_VALIDATION: _Purpose.ValueType  # 2
     PURPOSE_ANALYSIS: _Purpose.ValueType  # 3
+    PURPOSE_REQUESTED: _Purpose.ValueType  # 4
+    """A caller of SolverService chose the design."""
 
 class Purpose(_Purpose, metaclass=_PurposeEnumTypeWrapper):
-    """Why a run was first asked for. Trainings reuse only runs made for training."""
+    """Why a run was first asked for. Trainings reuse only runs made for training, and requested ones."""
 
 PURPOSE_UNSPECIFIED: Purpose.ValueType  # 0
 PURPOSE_TRAINING: Purpose.ValueType  # 1
 PURPOSE_VALIDATION: Purpose.ValueType  # 2
 PURPOSE_ANALYSIS: Purpose.ValueType  # 3
+PURPOSE_REQUESTED: Purpose.ValueType  # 4
+"""A caller of SolverService chose the design."""
 Global___Purpose: _TypeAlias = Purpose  # noqa: Y015
+
+class _Availability:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _AvailabilityEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Availability.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    AVAILABILITY_UNSPECIFIED: _Availability.ValueType  # 0
+    AVAILABILITY_NEEDS_RUN: _Availability.ValueType  # 1
+    """The solver would have to run."""
+    AVAILABILITY_READABLE: _Availability.ValueType  # 2
+    """It was run for other outputs, and its result files can be read again."""
+    AVAILABILITY_UNDER_WAY: _Availability.ValueType  # 3
+    AVAILABILITY_FINISHED: _Availability.ValueType  # 4
+    AVAILABILITY_NO_ROW: _Availability.ValueType  # 5
+    """The solver is a table that has no such row."""
+
+class Availability(_Availability, metaclass=_AvailabilityEnumTypeWrapper): ...
+
+AVAILABILITY_UNSPECIFIED: Availability.ValueType  # 0
+AVAILABILITY_NEEDS_RUN: Availability.ValueType  # 1
+"""The solver would have to run."""
+AVAILABILITY_READABLE: Availability.ValueType  # 2
+"""It was run for other outputs, and its result files can be read again."""
+AVAILABILITY_UNDER_WAY: Availability.ValueType  # 3
+AVAILABILITY_FINISHED: Availability.ValueType  # 4
+AVAILABILITY_NO_ROW: Availability.ValueType  # 5
+"""The solver is a table that has no such row."""
+Global___Availability: _TypeAlias = Availability  # noqa: Y015
 
 @_typing.final
 class Design(_message.Message):
@@ -421,3 +454,86 @@ class ListRunsResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ListRunsResponse: _TypeAlias = ListRunsResponse  # noqa: Y015
+
+@_typing.final
+class FindRunRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SOLVER_FIELD_NUMBER: _builtins.int
+    DESIGN_FIELD_NUMBER: _builtins.int
+    solver: _builtins.str
+    @_builtins.property
+    def design(self) -> Global___Design: ...
+    def __init__(
+        self,
+        *,
+        solver: _builtins.str = ...,
+        design: Global___Design | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "solver", b"solver"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FindRunRequest: _TypeAlias = FindRunRequest  # noqa: Y015
+
+@_typing.final
+class FindRunResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class ParametersEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    AVAILABILITY_FIELD_NUMBER: _builtins.int
+    FINGERPRINT_FIELD_NUMBER: _builtins.int
+    DESIGN_FIELD_NUMBER: _builtins.int
+    RUNS_FIELD_NUMBER: _builtins.int
+    PARAMETERS_FIELD_NUMBER: _builtins.int
+    availability: Global___Availability.ValueType
+    fingerprint: _builtins.str
+    @_builtins.property
+    def design(self) -> Global___Design:
+        """As the solver gets it."""
+
+    @_builtins.property
+    def runs(self) -> _containers.RepeatedCompositeFieldContainer[Global___RunResponse]:
+        """The finished run, or each of a table's rows with this design. A row has the run_id 0."""
+
+    @_builtins.property
+    def parameters(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """Parameter name to unit."""
+
+    def __init__(
+        self,
+        *,
+        availability: Global___Availability.ValueType = ...,
+        fingerprint: _builtins.str = ...,
+        design: Global___Design | None = ...,
+        runs: _abc.Iterable[Global___RunResponse] | None = ...,
+        parameters: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["availability", b"availability", "design", b"design", "fingerprint", b"fingerprint", "parameters", b"parameters", "runs", b"runs"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FindRunResponse: _TypeAlias = FindRunResponse  # noqa: Y015

@@ -56,6 +56,11 @@ class GatewayServiceStub:
                 request_serializer=crashworthy_dot_v1_dot_gateway__pb2.ListRunsRequest.SerializeToString,
                 response_deserializer=crashworthy_dot_v1_dot_gateway__pb2.ListRunsResponse.FromString,
                 _registered_method=True)
+        self.FindRun = channel.unary_unary(
+                '/crashworthy.v1.GatewayService/FindRun',
+                request_serializer=crashworthy_dot_v1_dot_gateway__pb2.FindRunRequest.SerializeToString,
+                response_deserializer=crashworthy_dot_v1_dot_gateway__pb2.FindRunResponse.FromString,
+                _registered_method=True)
 
 
 class GatewayServiceServicer:
@@ -91,6 +96,13 @@ class GatewayServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def FindRun(self, request, context):
+        """What a solver as it is now has for one design. It starts no run, and adds nothing to the ledger.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_GatewayServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -113,6 +125,11 @@ def add_GatewayServiceServicer_to_server(servicer, server):
                     servicer.ListRuns,
                     request_deserializer=crashworthy_dot_v1_dot_gateway__pb2.ListRunsRequest.FromString,
                     response_serializer=crashworthy_dot_v1_dot_gateway__pb2.ListRunsResponse.SerializeToString,
+            ),
+            'FindRun': grpc.unary_unary_rpc_method_handler(
+                    servicer.FindRun,
+                    request_deserializer=crashworthy_dot_v1_dot_gateway__pb2.FindRunRequest.FromString,
+                    response_serializer=crashworthy_dot_v1_dot_gateway__pb2.FindRunResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -225,6 +242,33 @@ class GatewayService:
             '/crashworthy.v1.GatewayService/ListRuns',
             crashworthy_dot_v1_dot_gateway__pb2.ListRunsRequest.SerializeToString,
             crashworthy_dot_v1_dot_gateway__pb2.ListRunsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def FindRun(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/crashworthy.v1.GatewayService/FindRun',
+            crashworthy_dot_v1_dot_gateway__pb2.FindRunRequest.SerializeToString,
+            crashworthy_dot_v1_dot_gateway__pb2.FindRunResponse.FromString,
             options,
             channel_credentials,
             insecure,

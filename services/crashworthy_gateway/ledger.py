@@ -55,6 +55,7 @@ _MIGRATIONS = (
 )
 """What leads to each format from the one before. They run at the first write, so that a read-only home still opens."""
 _STORE = "UPDATE runs SET state = ?, failure = ?, seconds = ?, outcome = ?, reading = ?"
+_OF_DESIGN = "fingerprint = ? AND design = ? AND repeat = ?"
 _ENTRIES = """SELECT id, name, fingerprint, design, repeat, purpose, state, failure, seconds, asked
     FROM runs JOIN solvers USING (fingerprint)"""
 
@@ -143,17 +144,18 @@ class Ledger:
             last = db.execute("SELECT max(seq) FROM sqlite_sequence WHERE name = 'runs'").fetchone()[0] or 0
             numbers = count(max(last, highest_run(self.path.parent)) + 1)
             for design in designs:
-                key, where = (
-                    (fingerprint, _text(design), design.repeat),
-                    "fingerprint = ? AND design = ? AND repeat = ?",
-                )
-                if not self._select(where, key):
+                key = fingerprint, _text(design), design.repeat
+                if not self._select(_OF_DESIGN, key):
                     db.execute(
                         "INSERT INTO runs (fingerprint, design, repeat, purpose, id) VALUES (?, ?, ?, ?, ?)",
                         (*key, purpose, next(numbers)),
                     )
-                entries += self._select(where, key)
+                entries += self._select(_OF_DESIGN, key)
         return entries
+
+    def find(self, fingerprint: str, design: Design) -> Entry | None:
+        """The design's entry, if it was ever asked for."""
+        return next(iter(self._select(_OF_DESIGN, (fingerprint, _text(design), design.repeat))), None)
 
     def record(self, outcomes: Iterable[tuple[int, Outcome]], reading: int = READING) -> None:
         """Store results; a run that has succeeded is never overwritten."""

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from prometheus_client import Counter, Gauge
 
 from crashworthy.errors import OverloadedError, RefusedError, RunError, UnavailableError, counted
 from crashworthy.renamed import old_names
-from crashworthy.runs import FILES_ARE_IN, Design, Outcome, Purpose
+from crashworthy.runs import FILES_ARE_IN, Availability, Design, Lookup, Outcome, Purpose, Run
 from crashworthy.study import Study
 from crashworthy.study.solvers import ProcessSpec
 from crashworthy_gateway.batch.executor import BatchExecutor
@@ -102,6 +103,23 @@ class RunQueue:
                 "undo the change to collect them, or free the queue with `crashworthy runs cancel`"
             )
         return warnings
+
+    def find(self, design: Design) -> Lookup:
+        """What there is for a design, without starting or recording anything."""
+        solver, design = self.solver, self._buildable(design)
+        design = design if solver.rows else solver.fit(design)
+        found = partial(Lookup, fingerprint=solver.fingerprint, design=design, parameters=self.study.units)
+        if solver.rows:
+            rows = _rows_with(solver, design)
+            return found(Availability.FINISHED if rows else Availability.NO_ROW, runs=rows)
+        with self._lock:
+            under_way = set(self._under_way)  # first, since a run leaves it only once the ledger has the outcome
+            entry = self._ledger.find(solver.fingerprint, design)
+        if entry and entry.state != State.PENDING and not _is_misjudged(solver, entry):
+            return found(Availability.FINISHED, runs=(Run(entry.id, design, self._ledger.outcome(entry.id), True),))
+        if entry and entry.id in under_way:
+            return found(Availability.UNDER_WAY)
+        return found(Availability.READABLE if self._kept(solver, design) else Availability.NEEDS_RUN)
 
     def submit(
         self, designs: Sequence[Design], purpose: Purpose, fingerprint: str = ""
@@ -203,6 +221,14 @@ class RunQueue:
 def _is_misjudged(solver: Solver, entry: Entry) -> bool:
     """An earlier release stored the machine's faults as failed runs."""
     return entry.state == State.FAILED and not solver.rows and fault_of(entry.failure) is not None
+
+
+def _rows_with(solver: Solver, design: Design) -> tuple[Run, ...]:
+    """A table's rows of a design. One that the table marks as failed counts only if there is no other."""
+    outcomes = [_looked_up(solver, row) for row in solver.rows if row.values == design.values]
+    if not outcomes and any(row.values == design.values for row in solver.failed_rows):
+        outcomes = [Outcome(failure="the table has no usable result for it")]
+    return tuple(Run(0, design, outcome, True) for outcome in outcomes)
 
 
 def _looked_up(solver: Solver, design: Design) -> Outcome:

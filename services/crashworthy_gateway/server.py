@@ -19,6 +19,7 @@ from crashworthy.rpc.gateway import (
     GatewayClient,
     design_from,
     design_message,
+    lookup_message,
     purpose_from,
     run_message,
 )
@@ -99,6 +100,9 @@ class GatewayService:
                 purpose=PURPOSES[entry.purpose],
                 finished=entry.state != State.PENDING,
             )
+
+    def FindRun(self, request: pb.FindRunRequest, context: grpc.ServicerContext) -> pb.FindRunResponse:
+        return lookup_message(self._run_queue(request.solver).find(design_from(request.design)))
 
     def _run_queue(self, name: str) -> RunQueue:
         if name not in self._run_queues:

@@ -1,4 +1,4 @@
-"""TrainerService over gRPC."""
+"""TrainerService over gRPC, and the server that has it beside SolverService."""
 
 import logging
 import threading
@@ -21,6 +21,7 @@ from crashworthy.study import Study, parse_study
 from crashworthy.v1 import trainer_pb2 as pb
 from crashworthy_registry import Registry
 from crashworthy_trainer.progress import recorded
+from crashworthy_trainer.solver_runs import Offer, add_solver_service
 from crashworthy_trainer.training import Status, train
 
 MAX_RUNNING, MAX_WAITING, MAX_REMEMBERED = 4, 100, 1000
@@ -131,9 +132,11 @@ class TrainerService:
         log.info("training ended", extra={"training": key, "model": study.name, "state": ending})
 
 
-def start_trainer(gateway: GatewayClient, registry: Registry, endpoint: Endpoint) -> Server:
+def start_trainer(gateway: GatewayClient, registry: Registry, endpoint: Endpoint, offer: Offer | None = None) -> Server:
+    """Without an `offer` that has studies and a token, callers who ask for a solver run are told that it is off."""
     service, server = TrainerService(gateway, registry), Server(endpoint)
     server.add(pb.DESCRIPTOR.services_by_name["TrainerService"], service)
     server.before_stop(service.cancel_all)
     server.on_stop(gateway.close)
+    add_solver_service(server, gateway, offer or Offer())
     return server.start()
