@@ -10,9 +10,18 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from crashworthy.files import read_text
-from crashworthy.rpc.endpoint import GATEWAY_PORT, INFERENCE_PORT, LOOPBACK, TRAINER_PORT, Endpoint
+from crashworthy.rpc.endpoint import (
+    GATEWAY_PORT,
+    INFERENCE_PORT,
+    LOOPBACK,
+    QUOTA_HOURS,
+    QUOTA_RUNS,
+    TRAINER_PORT,
+    Endpoint,
+)
 from crashworthy_cli.options import Json, Workers
 from crashworthy_cli.output import say
+from crashworthy_cli.solver_runs import Offered, QuotaHours, QuotaRuns, SolverPort, SolverTokenFile, offer_of
 
 if TYPE_CHECKING:
     from crashworthy.rpc.server import Server
@@ -136,6 +145,11 @@ def trainer(
     metrics_port: MetricsPort = None,
     health_port: HealthPort = None,
     as_json: Json = False,
+    offer: Offered = None,
+    solver_token_file: SolverTokenFile = None,
+    quota: QuotaRuns = QUOTA_RUNS,
+    quota_hours: QuotaHours = QUOTA_HOURS,
+    solver_port: SolverPort = None,
 ) -> None:
     """Take studies over gRPC, train them against a gateway, and register the models."""
     endpoint = Endpoint(
@@ -148,7 +162,8 @@ def trainer(
         from crashworthy_trainer.server import start_trainer
 
         client = GatewayClient(gateway, token=os.environ.get("CRASHWORTHY_TOKEN") or endpoint.token, timeout=600)
-        server = start_trainer(client, Registry(), endpoint)
+        offered = offer_of(offer, solver_token_file, quota, quota_hours, solver_port)
+        server = start_trainer(client, Registry(), endpoint, offered)
         return server, {"trainer": server.address}
 
     _run(start, as_json)
@@ -183,6 +198,9 @@ def up(
     ] = None,
     workers: Workers = None,
     as_json: Json = False,
+    offer: Offered = None,
+    quota: QuotaRuns = QUOTA_RUNS,
+    quota_hours: QuotaHours = QUOTA_HOURS,
 ) -> None:
     """Start the whole platform on this machine: gateway, trainer, inference, explorer and MLflow."""
     import crashworthy_examples
@@ -193,4 +211,6 @@ def up(
     for file in files:
         load_study(file)
     usual = Ports(INFERENCE_PORT, GATEWAY_PORT, TRAINER_PORT, HTTP_PORT, MLFLOW_PORT)
-    run_platform(files, usual if port is None else Ports(*(port and port + k for k in range(5))), workers, as_json)
+    ports = usual if port is None else Ports(*(port and port + k for k in range(5)))
+    offered = [*(f"--offer={file}" for file in offer or ()), f"--quota={quota}", f"--quota-hours={quota_hours}"]
+    run_platform(files, ports, workers, as_json, offered)
