@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from crashworthy.errors import percent
 from crashworthy_api.arguments import AnyStudy, Listener, OnProgress, OnWarning, as_study, solver_of
+from crashworthy_api.focus import Focus, asked_designs
 from crashworthy_api.models import is_exported, name_of
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ def train(
     seed: int | None = None,
     *,
     prior: "str | Path | TrainingResult | None" = None,
+    focus: Focus = False,
     workers: int | None = None,
     gateway: str | None = None,
     scheduler: str | None = None,
@@ -36,6 +38,8 @@ def train(
         budget: The most solver runs, earlier ones included. By default the study's.
         seed: Seed of the random numbers. By default the study's.
         prior: An older or cheaper model to build on, as for `load_model`. Its runs do not count towards the budget.
+        focus: Spend most runs where people ask. True takes the designs that `serve --record` has kept in this home.
+            It may also be the path of another server's record, or designs in any form that `check_many` takes.
         workers: How many solver runs are made at a time.
         gateway: The `host:port` of a gateway that makes the runs. By default they are made here.
         scheduler: The address of a Dask scheduler that makes the runs.
@@ -57,12 +61,15 @@ def train(
     study.require("requirements")
     if not gateway and not study.load_cases:
         check_trainable(study)  # before the slow imports
+    asked = asked_designs(study, focus, listener)
     with solver_of(study, gateway, listener) as client:
         from crashworthy_trainer import training
         from crashworthy_trainer.progress import recorded
 
         with recorded(study, lambda status: listener.progress(*progress_of(status, status.estimated_error))) as report:
-            result = training.train(study, client, on_status=report, on_warning=lambda text: listener.warn([text]))
+            result = training.train(
+                study, client, on_status=report, on_warning=lambda text: listener.warn([text]), asked=asked
+            )
     listener.warn(result.warnings)
     return result
 

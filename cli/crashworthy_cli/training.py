@@ -1,6 +1,7 @@
 """Train, try a solver, and manage a remote trainer's trainings."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
@@ -41,6 +42,10 @@ def train(
     prior: Annotated[
         str | None, Option(help="Build on this older or cheaper model, or its exported folder.", show_default=False)
     ] = None,
+    focus: Annotated[bool, Option("--focus", help="Spend most runs where `serve --record` was asked.")] = False,
+    record: Annotated[
+        Path | None, Option(help="Focus on this asked.db, and not on the one in this home.", show_default=False)
+    ] = None,
 ) -> None:
     """Learn a classifier and register it as the challenger. Run again, it goes on where it stopped."""
     if trainer:
@@ -54,7 +59,14 @@ def train(
         watch(training, trainer, as_json)
     else:
         result = train_here(
-            study_file, budget=budget, seed=seed, prior=prior, workers=workers, gateway=gateway, scheduler=scheduler
+            study_file,
+            budget=budget,
+            seed=seed,
+            prior=prior,
+            focus=record or focus,
+            workers=workers,
+            gateway=gateway,
+            scheduler=scheduler,
         )
         _show(vars(result), as_json)
 
@@ -84,6 +96,12 @@ def _show(result: dict[str, Any], as_json: bool) -> None:
     if "estimated_error" in metrics:
         errors.insert(0, f"{percent(metrics['estimated_error'])} by the model's own estimate")
     say(f"Error: {'; '.join(errors)}")
+    if "focus_champion_error" in metrics:
+        rows = [
+            ["Where people ask", *(percent(metrics[f"focus_{key}_error"]) for key in ("estimated", "champion"))],
+            ["Everywhere", *(percent(metrics[f"{key}_error"]) for key in ("estimated", "champion"))],
+        ]
+        table(["Estimated error", "Challenger", "Champion"], rows)
     if "prior_verdicts_changed" in metrics:
         say(
             f"The verdict has changed for {metrics['prior_verdicts_changed']:.1%} of the designs that the prior covers."

@@ -14,6 +14,10 @@ POLICY, STUDY_FILE, FINGERPRINT = "crashworthy.policy", "crashworthy.study", "cr
 CERTIFIED_BOUND = "certified_false_crashworthy_bound"
 """The metric of a version whose threshold was certified, at its policy's confidence."""
 
+FOCUS_ERROR, FOCUS_CHAMPION = "focus_estimated_error", "focus_champion_version"
+FOCUS_CHAMPION_ERROR, CHAMPION_ERROR = "focus_champion_error", "champion_error"
+"""Metrics of a training with a focus: its error there, and the champion of that time with its errors."""
+
 _MEASURED = ("audit", "holdout", "certified")
 _RESOLUTION = 0.002  # two estimates of the error closer than this cannot be told apart
 
@@ -76,11 +80,18 @@ def _against(policy: Promotion, candidate: Evidence, champion: Evidence) -> Iter
         return
     # A champion of release 0.1 may claim a smaller error than its runs can support.
     claimed = max(champion.estimated_error, least_error(champion.card.runs))
-    if candidate.estimated_error > (1 + policy.max_regression) * claimed + _RESOLUTION:
+    if _is_regression(policy, candidate.estimated_error, claimed):
         yield (
             f"it is worse than the champion: an estimated error of {percent(candidate.estimated_error)} "
             f"against {percent(champion.estimated_error)}"
         )
+    if candidate.metrics.get(FOCUS_CHAMPION) == champion.card.version:
+        own, claimed = candidate.metrics[FOCUS_ERROR], candidate.metrics[FOCUS_CHAMPION_ERROR]
+        if _is_regression(policy, own, claimed):
+            yield (
+                f"it is worse than the champion where people ask: an estimated error of {percent(own)} "
+                f"against {percent(claimed)}"
+            )
     for rate in ("false_crashworthy", "false_unworthy"):
         found, bound = candidate.measured(f"{rate}_rate"), champion.bound(rate)
         # A certified threshold calls more good designs unworthy on purpose.
@@ -90,3 +101,7 @@ def _against(policy: Promotion, candidate: Evidence, champion: Evidence) -> Iter
                 f"it is worse than the champion: a {rate.replace('_', '-')} rate of "
                 f"{found:.1%} against at most {bound:.1%}"
             )
+
+
+def _is_regression(policy: Promotion, error: float, champions: float) -> bool:
+    return error > (1 + policy.max_regression) * champions + _RESOLUTION

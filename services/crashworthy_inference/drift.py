@@ -13,15 +13,13 @@ from prometheus_client.registry import Collector
 
 from crashworthy.arrays import Floats
 from crashworthy.classifier import Classifier
-from crashworthy.errors import CrashworthyError, NotFoundError, RefusedError
+from crashworthy.errors import CrashworthyError
 from crashworthy.model.answers import OUT_OF_DOMAIN
-from crashworthy.model.info import ModelInfo
 from crashworthy.model.reference import CHAMPION
-from crashworthy.model.suitability import units_differ
 from crashworthy.space import DesignSpace
 from crashworthy.space.designs import as_matrix
 from crashworthy_inference.catalog import Catalog
-from crashworthy_inference.record import Record, Recorded
+from crashworthy_inference.record import Record
 
 DOUBT = 0.025
 """A design is in doubt if its probability lies further than this from 0 and 1, as in the report's pictures."""
@@ -77,11 +75,7 @@ def drift(classifier: Classifier, record: Record) -> Drift:
         RefusedError: All that was has other parameters or units.
     """
     info, space = classifier.card, classifier.card.space
-    if not (asked := record.totals().get(info.name)):
-        raise NotFoundError(f"{record.path} has no design that {info.name} was asked; start `serve` with --record")
-    sample = record.sample(info.name)
-    if not (fitting := [entry for entry in sample if _fits(entry, info)]):
-        raise RefusedError(f"the recorded designs have other parameters or units than {info.label} takes")
+    fitting, unfit = record.fitting(info.name, info.units, space.choices, info.label)
     designs = [entry.design for entry in fitting]
     answers = classifier.check_many(matrix := as_matrix(designs, space.names, space.choices))
     outside, times = answers.codes == OUT_OF_DOMAIN, [entry.time for entry in fitting]
@@ -92,9 +86,9 @@ def drift(classifier: Classifier, record: Record) -> Drift:
     return Drift(
         info.name,
         info.version,
-        asked,
+        record.totals().get(info.name, 0),
         len(designs),
-        len(sample) - len(designs),
+        unfit,
         datetime.fromtimestamp(int(min(times)), UTC),
         datetime.fromtimestamp(int(max(times)), UTC),
         float(outside.mean()),
@@ -102,13 +96,6 @@ def drift(classifier: Classifier, record: Record) -> Drift:
         _shares(answers.governing[outside].tolist(), len(designs)),
         sorted(_widenings(space, matrix), key=lambda widening: -widening.share),
         {name: _shares(names, len(designs), _MOST_NAMES) for name, names in lacking.items() if names},
-    )
-
-
-def _fits(entry: Recorded, info: ModelInfo) -> bool:
-    return entry.units.keys() == set(info.space.names) and not any(
-        units_differ(entry.units[p.name], p.unit) or isinstance(entry.design[p.name], str) != bool(p.choices)
-        for p in info.parameters
     )
 
 

@@ -4,7 +4,7 @@ import json
 import math
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from crashworthy.environment import home
-from crashworthy.errors import StorageError
+from crashworthy.errors import NotFoundError, RefusedError, StorageError
 from crashworthy.model.info import ModelInfo
+from crashworthy.model.suitability import units_differ
 from crashworthy_inference.watching import Asked
 
 FORMAT = 1
@@ -40,6 +41,13 @@ class Recorded:
     design: dict[str, Any]
     units: dict[str, str]
     time: float
+
+    def fits(self, units: Mapping[str, str], choices: Collection[str]) -> bool:
+        """Whether it has just these parameters in these units, with names for the choices and numbers for the rest."""
+        return self.units.keys() == units.keys() and not any(
+            units_differ(self.units[name], unit) or isinstance(self.design[name], str) != (name in choices)
+            for name, unit in units.items()
+        )
 
 
 class Record:
@@ -99,6 +107,22 @@ class Record:
         with self._opened("ro") as db:
             rows = db.execute("SELECT design, units, time FROM designs WHERE model = ?", (model,)).fetchall()
         return [Recorded(json.loads(design), json.loads(units), when) for design, units, when in rows]
+
+    def fitting(
+        self, model: str, units: Mapping[str, str], choices: Collection[str], taker: str
+    ) -> tuple[list[Recorded], int]:
+        """The sample's designs that a version or a study can take, and how many others it has.
+
+        Raises:
+            NotFoundError: Nothing was recorded for the model.
+            RefusedError: All that was has other parameters or units.
+        """
+        if not self.totals().get(model):
+            raise NotFoundError(f"{self.path} has no design that {model} was asked; start `serve` with --record")
+        sample = self.sample(model)
+        if not (fitting := [entry for entry in sample if entry.fits(units, choices)]):
+            raise RefusedError(f"the recorded designs have other parameters or units than {taker} takes")
+        return fitting, len(sample) - len(fitting)
 
     @contextmanager
     def _opened(self, mode: str) -> Iterator[sqlite3.Connection]:

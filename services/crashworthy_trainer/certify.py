@@ -16,7 +16,15 @@ from crashworthy.study.promotion import Promotion
 from crashworthy.tables import csv_bytes
 from crashworthy.uncertainty.binomial import lower_bound
 from crashworthy_registry import Registry, Version
-from crashworthy_registry.policy import CERTIFIED_BOUND, FINGERPRINT, POLICY, STUDY_FILE
+from crashworthy_registry.policy import (
+    CERTIFIED_BOUND,
+    FINGERPRINT,
+    FOCUS_CHAMPION,
+    FOCUS_CHAMPION_ERROR,
+    FOCUS_ERROR,
+    POLICY,
+    STUDY_FILE,
+)
 from crashworthy_registry.promotion import promote
 from crashworthy_trainer.audit import MAX_RUNS, check_study, used_designs
 from crashworthy_trainer.audit_record import AuditRecord, counted
@@ -31,7 +39,10 @@ DEFAULT_RUNS = 300
 """At 5 % and 95 %, enough for a first threshold with two failures and for a few below it."""
 _POOL, _MOST_POOLS = 20_000, 50
 _OWN_THRESHOLD = "certified_from_probability"
-_UNCHANGED = ("estimated_error", "feasible_runs", "infeasible_runs", "failed_runs", "audit_error", "holdout_error")
+_UNCHANGED = (
+    "estimated_error", "feasible_runs", "infeasible_runs", "failed_runs", "audit_error", "holdout_error",
+    FOCUS_ERROR, FOCUS_CHAMPION, FOCUS_CHAMPION_ERROR,
+)  # fmt: skip
 """The metrics that a certified version takes over. The rates of the two verdicts change with the threshold."""
 
 

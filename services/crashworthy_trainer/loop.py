@@ -5,6 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 
+from crashworthy.arrays import Floats
 from crashworthy.errors import CancelledError, listing
 from crashworthy.runs import Design, Purpose, Run
 from crashworthy.study import Study
@@ -27,6 +28,7 @@ class Loop:
         runner: AnyRunner,
         cancel: threading.Event,
         priors: Mapping[str, CasePrior | None] | None = None,
+        asked: Floats | None = None,
     ) -> None:
         self.plan = plan = RunPlan(study, runner)
         self.held_out, self.warnings = plan.held_out, plan.warnings
@@ -49,7 +51,7 @@ class Loop:
             )
             for name, case in runner.cases.items()
         }
-        self.joint = JointLearner(study.space, cases, settings, min(workers, self._batch))
+        self.joint = JointLearner(study.space, cases, settings, min(workers, self._batch), asked)
 
     @property
     def learner(self) -> Learner:

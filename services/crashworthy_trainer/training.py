@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from crashworthy.arrays import Floats
 from crashworthy.classifier import Classifier
 from crashworthy.display import Displayed
 from crashworthy.model.info import LoadCaseInfo, ModelInfo, ranges
@@ -20,6 +21,7 @@ from crashworthy_registry import Registry
 from crashworthy_registry.policy import FINGERPRINT, POLICY, STUDY_FILE
 from crashworthy_trainer.diagnostics import about_coverage, about_runs
 from crashworthy_trainer.failed_rows import learn_failed_rows
+from crashworthy_trainer.focus import about_budget, focus_metrics, within_study
 from crashworthy_trainer.joint_runner import AnyRunner, runner_of
 from crashworthy_trainer.loop import Loop
 from crashworthy_trainer.priors import Priors
@@ -89,18 +91,23 @@ def train(
     on_status: Callable[[Status], None] = lambda _: None,
     cancel: threading.Event | None = None,
     on_warning: Callable[[str], None] = lambda _: None,
+    asked: Floats | None = None,
 ) -> TrainingResult:
-    """Train the study's classifier and register it as the challenger. Run again, it goes on where it stopped."""
+    """Train the study's classifier and register it as the challenger. Run again, it goes on where it stopped.
+
+    With designs that people have `asked` about, most runs are spent on those. They are stored nowhere.
+    """
     study.require("requirements")
+    asked, left_out = (None, []) if asked is None else within_study(study, asked)
     runner = runner_of(study, gateway)
     runner.on_warning = on_warning
     registry = registry or Registry()
     registry.check(study.name)  # a registry that cannot take the model should show now, not after hours of solving
     priors = Priors(study, runner, registry) if study.training.prior else None
-    loop = Loop(study, runner, cancel or threading.Event(), priors.cases if priors else None)
+    loop = Loop(study, runner, cancel or threading.Event(), priors.cases if priors else None, asked)
     learner = loop.joint
     budget = learner.budget + len(loop.held_out) * len(runner.cases)
-    for warning in priors.warnings if priors else ():
+    for warning in (*(priors.warnings if priors else ()), *left_out, *(() if asked is None else about_budget(loop))):
         loop.warnings.append(warning)
         on_warning(warning)
 
@@ -133,6 +140,9 @@ def train(
         loop.warnings += revision.warnings()
     card = _info(study, runner, metrics)
     classifier = export(learner.model, card, curves_part(study, learner.model, loop.runs_of))
+    if asked is not None:
+        # These stay out of the model's file, so that the same runs give the same model with or without a focus.
+        metrics = metrics | focus_metrics(study, loop, classifier, registry)
     report("registering")
     files = {"study.yaml": study.to_yaml().encode(), TRAINING_TABLE: _table(study, loop)}
     if any(plan.on_offer for plan in loop.plan.cases.values()):

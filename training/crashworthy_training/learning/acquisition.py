@@ -37,6 +37,8 @@ def by_lookahead(
         rows = rows[rng.permutation(len(rows))[:_SCREENED_ROWS]]
         p = model.judge_.probability(*model.judge_.moments(rows))
         candidates = _drawn(rows, p * (1 - p), rng)[: 2 * _CANDIDATES]
+        if seen.of_focus:
+            candidates = np.vstack([candidates, choices.near(_drawn(seen.particles, ahead.doubt(), rng), _CANDIDATES)])
     else:
         wanted = _drawn(seen.particles, ahead.doubt(), rng)
         candidates = choices.near(np.vstack([_outwards(model.space, wanted, rng), wanted]), 2 * _CANDIDATES)

@@ -55,25 +55,28 @@ class CandidatePool:
     def near(self, wanted: Floats, count: int) -> Floats:
         """Up to `count` distinct free designs: the first of the wanted ones, or the rows nearest to them."""
         rows = self.remaining()
-        if rows is not None:
-            if len(rows) <= count:
-                return rows
-            wanted = rows[
-                cdist(positions(self._space, wanted[: 4 * count]), positions(self._space, rows)).argmin(axis=1)
-            ]
-        else:
-            wanted = self._buildable(wanted)
-        free = {_key(design): design for design in wanted if _key(design) not in self._taken}
-        return np.array(list(free.values())[:count]).reshape(-1, len(self._space))
+        return rows if rows is not None and len(rows) <= count else self._nearest(wanted, count)
 
-    def farthest(self, weigh: Callable[[Floats], Floats], rng: np.random.Generator) -> Floats | None:
-        """A free design in the widest gap between the taken ones."""
+    def farthest(
+        self, weigh: Callable[[Floats], Floats], rng: np.random.Generator, among: Floats | None = None
+    ) -> Floats | None:
+        """A free design in the widest gap between the taken ones: anywhere, or `among` some designs."""
         space = self._whole or self._space
-        designs = self.near(space.sample(_TRIES, rng)[:, space.columns(self._space.names)], _TRIES)
+        anywhere = space.sample(_TRIES, rng)[:, space.columns(self._space.names)]
+        designs = self.near(anywhere, _TRIES) if among is None else self._nearest(among, _TRIES)
         if not len(designs) or not self._designs:
             return designs[0] if len(designs) else None
         gaps = cdist(positions(self._space, designs), positions(self._space, np.array(self._designs))).min(axis=1)
         return designs[(gaps * weigh(designs)).argmax()]
+
+    def _nearest(self, wanted: Floats, count: int) -> Floats:
+        if (rows := self.remaining()) is None:
+            wanted = self._buildable(wanted)
+        else:
+            distances = cdist(positions(self._space, wanted[: 4 * count]), positions(self._space, rows))
+            wanted = rows[distances.argmin(axis=1)]
+        free = {_key(design): design for design in wanted if _key(design) not in self._taken}
+        return np.array(list(free.values())[:count]).reshape(-1, len(self._space))
 
     def _buildable(self, designs: Floats) -> Floats:
         if not self._whole:

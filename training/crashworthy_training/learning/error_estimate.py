@@ -8,6 +8,7 @@ from scipy.stats import qmc
 from crashworthy.arrays import Floats
 from crashworthy.model.info import least_error
 from crashworthy.renamed import old_names
+from crashworthy.space import DesignSpace
 from crashworthy_training.feasibility import FeasibilityModel
 from crashworthy_training.joint_model import JointModel
 from crashworthy_training.surrogates.encoding import positions
@@ -41,6 +42,8 @@ class ErrorEstimate:
     """Whether the shares are of designs like a table's rows, and not of the whole space."""
     stakes: tuple[float, ...] = (1.0,)
     """For each load case, the share of the designs that pass all the others."""
+    of_focus: bool = False
+    """Whether the shares are of the designs that people ask about."""
 
 
 class _Predictions:
@@ -67,12 +70,19 @@ class _Predictions:
         return (p * (1 - p) + 1e-300) * self._allowed
 
 
-def estimate_error(model: FeasibilityModel | JointModel, size: int, rng: np.random.Generator) -> ErrorEstimate:
-    """Sample `size` designs, then walk copies of the doubtful ones along the boundary."""
+def estimate_error(
+    model: FeasibilityModel | JointModel, size: int, rng: np.random.Generator, focus: Floats | None = None
+) -> ErrorEstimate:
+    """Sample `size` designs, then walk copies of the doubtful ones along the boundary.
+
+    With a `focus`, the shares are of its designs, which take the place of the sample.
+    """
     model = JointModel.of(model)
     space, table = model.space, model.table
     points = qmc.Sobol(len(space), rng=rng).random_base2(round(np.log2(size)))
-    if table and table.rows is not None:
+    if focus is not None:
+        points = space.unit_points(focus[:size])
+    elif table and table.rows is not None:
         # Real rows are a truer sample than made-up ones, so these only fill up a short table.
         points = space.unit_points(model.typical_designs(min(size // 4, max(len(table.rows), _FEWEST_ROWS)), rng))
     points = space.kept_within_rules(points, rng)
@@ -80,10 +90,7 @@ def estimate_error(model: FeasibilityModel | JointModel, size: int, rng: np.rand
     chances = sampled.chances(with_noise=True) * model.in_domain(sampled.designs)
     p = chances.prod(axis=0)
     stakes = [float(np.delete(chances, k, axis=0).prod(axis=0).mean()) for k in range(len(chances))]
-    gap = max(
-        _widest_gap(positions(case.space, part), positions(case.space, case.data_.designs))
-        for case, part in model.seen_by_cases(sampled.designs[:_GAP_POINTS])
-    )
+    gap = max(widest_gap(case.space, part, case.data_.designs) for case, part in model.seen_by_cases(sampled.designs))
     # A band thinner than the samples' spacing is found through a wider one around it.
     caution = _CAUTION
     while sampled.doubt(caution).sum() < _LEAST_DOUBTFUL_POINTS / 4 and caution < 1e12:
@@ -93,8 +100,8 @@ def estimate_error(model: FeasibilityModel | JointModel, size: int, rng: np.rand
     drawn = np.searchsorted(density.cumsum() / density.sum(), (np.arange(PARTICLES) + rng.random()) / PARTICLES)
     drawn = drawn.clip(max=len(points) - 1)
     points, density = points[drawn], density[drawn]
-    # A walk would leave a table's rows behind.
-    for _ in range(0 if table else _MOVES):
+    # A walk would leave a table's rows or the focus behind.
+    for _ in range(0 if table or focus is not None else _MOVES):
         steps = 10 ** rng.uniform(-2.5, -0.7, (PARTICLES, 1)) * rng.standard_normal(points.shape)
         proposal = 1 - np.abs(1 - np.abs(points + steps) % 2)
         proposed = _Predictions(model, proposal).doubt(caution)
@@ -107,12 +114,16 @@ def estimate_error(model: FeasibilityModel | JointModel, size: int, rng: np.rand
     called = p >= model.min_probability
     pockets = float(np.dot(stakes, [least_error(len(case.data_)) for case in model.cases.values()]))
     error = max(float(np.where(called, 1 - p, p).mean()), reducible, pockets)
-    return ErrorEstimate(float(p.mean()), error, reducible, walked.designs, weights, gap, bool(table), tuple(stakes))
+    return ErrorEstimate(
+        float(p.mean()), error, reducible, walked.designs, weights, gap, bool(table), tuple(stakes), focus is not None
+    )
 
 
-def _widest_gap(points: Floats, runs: Floats) -> float:
-    """The largest share of the points that lies in a ball with no run in it."""
-    clearances = squared_distances(points, runs).min(axis=1)
+def widest_gap(space: DesignSpace, designs: Floats, runs: Floats, least_radius: float = 0.0) -> float:
+    """The largest share of these random designs that lies in a ball with no run in it. Each range is 1 long."""
+    points = positions(space, designs[:_GAP_POINTS])
+    clearances = squared_distances(points, positions(space, runs)).min(axis=1)
+    clearances[clearances < least_radius**2] = -1
     widest = np.argsort(-clearances)[:_GAP_CENTRES]
     return float((squared_distances(points[widest], points) < clearances[widest, None]).mean(axis=1).max())
 

@@ -1,6 +1,6 @@
 """Choose the load case as well as the design, by what a run teaches for its cost."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,8 +14,9 @@ from crashworthy.study.training import DEFAULT_BUDGET, Training
 from crashworthy_training.data import RunData
 from crashworthy_training.joint_model import JointModel
 from crashworthy_training.learning.error_estimate import FINAL_SAMPLES, SAMPLES, ErrorEstimate, estimate_error
+from crashworthy_training.learning.focus import REST_EVERY, like_asked
 from crashworthy_training.learning.learner import Learner, Progress
-from crashworthy_training.learning.stopping import Reason, Stop, explain, is_settled
+from crashworthy_training.learning.stopping import Reason, Stop, explain, is_focus_settled, is_settled, with_focus
 from crashworthy_training.prior_model import CasePrior
 from crashworthy_training.threads import one_thread
 
@@ -43,10 +44,17 @@ class JointLearner:
                 learner.tell(name, design, solve[name](design))
 
     A design has the columns of its own case. `cases` has a `Learner` for each; with only one, that decides alone.
+    `asked` are designs within the space that people have asked about. Most runs then go to the `focus`, which has
+    designs like them.
     """
 
     def __init__(
-        self, space: DesignSpace, cases: Mapping[str, Case], settings: Training | None = None, workers: int = 1
+        self,
+        space: DesignSpace,
+        cases: Mapping[str, Case],
+        settings: Training | None = None,
+        workers: int = 1,
+        asked: Floats | None = None,
     ) -> None:
         self.space = space
         self.settings = settings = settings or Training()
@@ -66,11 +74,19 @@ class JointLearner:
         self._working: tuple[JointModel, ErrorEstimate] | None = None
         self._final: ErrorEstimate | None = None
         self._next_test = 0
+        self.focus = None if asked is None else like_asked(space, asked, np.random.default_rng([settings.seed, 9]))
+        self._in_focus: tuple[JointModel, ErrorEstimate] | None = None
+        self._final_in_focus: ErrorEstimate | None = None
 
     @property
     def runs(self) -> int:
         """Those told so far, of all load cases."""
         return sum(len(learner.data) for learner in self.cases.values())
+
+    @property
+    def taken(self) -> int:
+        """The runs that have been told or are under way."""
+        return sum(learner.taken for learner in self.cases.values())
 
     @property
     def initial(self) -> int:
@@ -85,9 +101,8 @@ class JointLearner:
         """Up to `count` runs, each as its load case and design."""
         asked: list[tuple[str, Floats]] = []
         with one_thread():
-            while len(asked) < count and sum(learner.taken for learner in self.cases.values()) < self.budget:
-                offers = ((name, self.cases[name].ask(1, stake)) for name, stake in self._by_merit())
-                if not (pick := next(((name, designs[0]) for name, designs in offers if len(designs)), None)):
+            while len(asked) < count and self.taken < self.budget:
+                if not (pick := next(((name, designs[0]) for name, designs in self._offers() if len(designs)), None)):
                     break
                 asked.append(pick)
         return asked
@@ -95,22 +110,18 @@ class JointLearner:
     def tell(self, case: str, designs: ArrayLike, responses: ArrayLike, made: ArrayLike | None = None) -> None:
         """Take in results of one load case, as `Learner.tell` does."""
         self.cases[case].tell(designs, responses, made)
-        self._working = self._final = None
+        self._working = self._final = self._in_focus = self._final_in_focus = None
 
     @property
     def stop(self) -> Stop | None:
         """Why nothing more should be asked; None while the loop should go on."""
-        if self._only:
-            return self._only.stop
-        is_spent = self.runs >= self.budget
-        for learner in self.cases.values():
-            if failure := learner.all_failed(is_spent):
-                return failure
-        if not all(learner.has_model for learner in self.cases.values()):
+        stop = self._only.stop if self._only else self._joint_stop()
+        if not stop or self.focus is None or stop.reason == "all_failed":
+            return stop
+        can_go_on = self.runs < self.budget and not all(learner.is_exhausted for learner in self.cases.values())
+        if can_go_on and (self._untested_focus() or not self._is_focus_settled(self.focus_survey)):
             return None
-        if all(learner.is_exhausted for learner in self.cases.values()):
-            return self._explained("exhausted")
-        return self._explained("budget") if is_spent else self._explained("converged") if self._converged() else None
+        return with_focus(stop, self.focus_survey)
 
     def stop_now(self) -> Stop:
         """The stop of a loop that has nothing under way and is offered no design."""
@@ -129,12 +140,61 @@ class JointLearner:
         self._final = self._final or self._estimated(self.model, FINAL_SAMPLES)[1]
         return self._final
 
+    @property
+    def focus_survey(self) -> ErrorEstimate:
+        """Its estimate of its error in the focus."""
+        self._final_in_focus = self._final_in_focus or self._estimated_in_focus(self.model)
+        return self._final_in_focus
+
     def fill_curve(self) -> None:
         """Add points to `curve` for runs that were told all at once. Load cases' runs have no one order for that."""
         if self._only:
             self._only.fill_curve()
 
-    def _by_merit(self) -> list[tuple[str, ErrorEstimate | None]]:
+    def _joint_stop(self) -> Stop | None:
+        is_spent = self.runs >= self.budget
+        for learner in self.cases.values():
+            if failure := learner.all_failed(is_spent):
+                return failure
+        if not all(learner.has_model for learner in self.cases.values()):
+            return None
+        if all(learner.is_exhausted for learner in self.cases.values()):
+            return self._explained("exhausted")
+        return self._explained("budget") if is_spent else self._explained("converged") if self._converged() else None
+
+    def _offers(self) -> Iterator[tuple[str, Floats]]:
+        """Load cases, the best first, each with a design or with none. A design that is offered counts as taken."""
+        has_started = all(case.has_model and case.taken >= case.initial for case in self.cases.values())
+        if self.focus is not None and has_started and self.taken % REST_EVERY:
+            yield from self._offers_in_focus()
+        yield from ((name, self.cases[name].ask(1, doubt)) for name, doubt in self._by_merit())
+
+    def _offers_in_focus(self) -> Iterator[tuple[str, Floats]]:
+        if self._in_focus is None:
+            model = self._working_model()
+            self._in_focus = model, self._estimated_in_focus(model)
+        model, estimate = self._in_focus
+        # The finished model has the last word, so its doubt must be heard too.
+        if is_known := self._is_focus_settled(self._final_in_focus or estimate):
+            yield from ((name, self.cases[name].ask_in_gap(part)) for name, part in self._untested_focus().items())
+        if not is_known or self.settings.stop != "converged":
+            yield from ((name, self.cases[name].ask(1, doubt)) for name, doubt in self._ranked(model, estimate, []))
+
+    def _untested_focus(self) -> dict[str, Floats]:
+        """The load cases whose runs leave a wide gap in the focus, each with its own columns of that."""
+        assert self.focus is not None
+        parts = {name: self.focus[:, self.space.columns(case.space.names)] for name, case in self.cases.items()}
+        return {name: part for name, part in parts.items() if not self.cases[name].has_tested(part)}
+
+    def _is_focus_settled(self, estimate: ErrorEstimate) -> bool:
+        return is_focus_settled(estimate, self.curve[-1].feasible_share if self.curve else 0, self.settings.tolerance)
+
+    def _estimated_in_focus(self, model: JointModel) -> ErrorEstimate:
+        with one_thread():
+            rng = np.random.default_rng([self.settings.seed, 10, self.runs])
+            return estimate_error(model, FINAL_SAMPLES, rng, self.focus)
+
+    def _by_merit(self) -> Sequence[tuple[str, ErrorEstimate | None]]:
         """The load cases that may be run, the best first, each with the doubt that a run of it could remove."""
         if self._only:
             return [(name, None) for name in self.cases]
@@ -145,8 +205,16 @@ class JointLearner:
             # Until every case has a model, there is no telling where the others' runs would be of use.
             return [(name, None) for name in sorted(blind, key=lambda name: self.cases[name].taken)]
         model, estimate = self._working_estimate()
+        return self._ranked(model, estimate, self._untested(estimate) if self._is_settled(estimate) else [])
+
+    def _ranked(
+        self, model: JointModel, estimate: ErrorEstimate, untested: list[str]
+    ) -> list[tuple[str, ErrorEstimate]]:
+        """The `untested` load cases come first, and then those that remove the most of this doubt for their cost."""
+        if self._only:
+            return [(name, estimate) for name in self.cases]
+        ready = {name: learner for name, learner in self.cases.items() if not learner.is_exhausted}
         stakes = dict(zip(self.cases, self._stakes(model, estimate), strict=True))
-        untested = self._untested(estimate) if self._is_settled(estimate) else []
         merits = {}
         for name, stake in zip(self.cases, estimate.stakes, strict=True):
             if name in ready:
@@ -199,10 +267,12 @@ class JointLearner:
 
     def _working_estimate(self) -> tuple[JointModel, ErrorEstimate]:
         if self._working is None:
-            with one_thread():
-                cases = {name: learner.working_model() for name, learner in self.cases.items()}
-            self._working = self._estimated(JointModel(self.space, cases), SAMPLES)
+            self._working = self._estimated(self._working_model(), SAMPLES)
         return self._working
+
+    def _working_model(self) -> JointModel:
+        with one_thread():
+            return JointModel(self.space, {name: learner.working_model() for name, learner in self.cases.items()})
 
     def _estimated(self, model: JointModel, samples: int) -> tuple[JointModel, ErrorEstimate]:
         with one_thread():

@@ -18,6 +18,7 @@ from crashworthy_training.feasibility import Effort, FeasibilityModel
 from crashworthy_training.learning.acquisition import beside_surprise, by_deviation_number, by_lookahead
 from crashworthy_training.learning.candidate_pool import CandidatePool
 from crashworthy_training.learning.error_estimate import FINAL_SAMPLES, SAMPLES, ErrorEstimate, estimate_error
+from crashworthy_training.learning.focus import is_tested
 from crashworthy_training.learning.stopping import Reason, Stop, explain, is_settled
 from crashworthy_training.learning.uncertainty_reduction import UncertaintyReduction
 from crashworthy_training.prior_model import CasePrior, spread_out
@@ -122,6 +123,20 @@ class Learner:
                 self.expect(design)
                 designs.append(design)
         return np.array(designs).reshape(-1, len(self.space))
+
+    def has_tested(self, focus: Floats) -> bool:
+        """Whether runs lie all over these designs, counting those under way. A table has only what it has."""
+        is_fixed = self._blank.rows is not None or self._pool.exhausted
+        return is_fixed or is_tested(self.space, focus, np.vstack([self.data.designs, *self._pending]))
+
+    def ask_in_gap(self, focus: Floats) -> Floats:
+        """One of these designs, far from all runs; none if all are taken."""
+        failures = self.working_model().failures_
+        design = self._pool.farthest(lambda d: failures.chance_of_success(d) + 1e-3, self._rng(5, self.taken), focus)
+        if design is None:
+            return focus[:0]
+        self.expect(design)
+        return design[None]
 
     def expect(self, design: Floats) -> None:
         """Count a design as under way, though it was not asked for here."""

@@ -28,6 +28,18 @@ def is_settled(data: RunData, seen: ErrorEstimate, tolerance: float) -> bool:
     return seen.reducible_error <= tolerance * rarer
 
 
+def is_focus_settled(focus: ErrorEstimate, feasible_share: float, tolerance: float) -> bool:
+    """The same for the focus. If it has hardly any of one class, the whole space's share sets the scale."""
+    rarer = max(min(share, 1 - share) for share in (focus.feasible_share, feasible_share))
+    return focus.reducible_error <= max(tolerance * rarer, _UNSEEN_SHARE)
+
+
+def with_focus(stop: Stop, focus: ErrorEstimate) -> Stop:
+    """The stop, with a sentence on the designs that people ask about."""
+    where = f"Where people ask, about {focus.feasible_share:.1%} pass, and {percent(focus.error)} may be misclassified."
+    return Stop(stop.reason, f"{stop.explanation} {where}")
+
+
 def explain(reason: Reason, data: RunData, seen: ErrorEstimate) -> Stop:
     """The stop in words. With one class seen, that is the reason whatever else ended the training."""
     runs = f"{len(data)} runs"
