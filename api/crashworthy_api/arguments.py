@@ -50,9 +50,10 @@ def as_study(study: AnyStudy, workers: int | None = None) -> "Study":
 @contextmanager
 def solver_of(study: "Study", gateway: str | None, listener: Listener) -> Iterator["GatewayClient"]:
     """The gateway for a study. What it has to say is passed on at once, and not after hours of solving."""
+    from crashworthy.study.load_cases import in_case
     from crashworthy_gateway.server import gateway_for
 
     with gateway_for(study, gateway) as client:
         for name, case in study.cases.items():
-            listener.warn(f"{name}: {text}" if name else text for text in client.describe(case.solver_name).warnings)
+            listener.warn(in_case(name, text) for text in client.describe(case.solver_name).warnings)
         yield client

@@ -59,8 +59,8 @@ def train(
     study = as_study(study, workers).changed("training", budget=budget, seed=seed, prior=prior and _prior_key(prior))
     study = study.changed("execution", scheduler=scheduler)
     study.require("requirements")
-    if not gateway and not study.load_cases:
-        check_trainable(study)  # before the slow imports
+    for case in () if gateway else study.cases.values():
+        check_trainable(case)  # before the slow imports
     asked = asked_designs(study, focus, listener)
     with solver_of(study, gateway, listener) as client:
         from crashworthy_trainer import training

@@ -38,3 +38,14 @@ class LoadCase(Block):
 def qualified(case: str, name: str) -> str:
     """A response's name in the whole study, such as `front.hic`. A study without load cases has the one case ""."""
     return f"{case}.{name}" if case else name
+
+
+def unqualified(name: str) -> tuple[str, str]:
+    """The load case and the response of such a name. A case's name has no dot, though a response's may."""
+    case, dot, response = name.partition(".")
+    return (case, response) if dot else ("", name)
+
+
+def in_case(case: str, message: object) -> str:
+    """A message that begins with its load case, if the study has any."""
+    return f"{case}: {message}" if case else str(message)

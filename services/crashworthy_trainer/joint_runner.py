@@ -13,8 +13,8 @@ from crashworthy.errors import InputError, listing, suggest
 from crashworthy.rpc.gateway import GatewayClient, SolverInfo
 from crashworthy.runs import Design, Purpose
 from crashworthy.study import Study
-from crashworthy.study.load_cases import qualified
-from crashworthy_trainer.runner import Runner
+from crashworthy.study.load_cases import in_case, qualified, unqualified
+from crashworthy_trainer.runner import DesignArrays, Runner
 
 AnyRunner: TypeAlias = "Runner | JointRunner"
 
@@ -24,7 +24,7 @@ def runner_of(study: Study, gateway: GatewayClient, names: Sequence[str] | None 
     return JointRunner(study, gateway, names) if study.load_cases else Runner.giving(study, gateway, names)
 
 
-class JointRunner:
+class JointRunner(DesignArrays):
     """It answers as a `Runner` does. `cases` has one for each load case that gives any of the responses.
 
     Where load cases are tables, the rows on offer are the designs that all of them have.
@@ -37,7 +37,7 @@ class JointRunner:
         self._names = list(names or [criterion.name for criterion in study.criteria])
         own: dict[str, list[str]] = {case: [] for case in study.load_cases}
         for name in self._names:
-            case, _, response = name.partition(".")
+            case, response = unqualified(name)
             if case not in own or not response:
                 hint = suggest(name, [qualified(each, name) for each in own])
                 raise InputError(f"{study.source}: the response {name!r} must be named with its load case; {hint}")
@@ -48,15 +48,14 @@ class JointRunner:
             runner.on_run = lambda: self.on_run()
             runner.on_warning = lambda text: self.on_warning(text)
         offers = {name: runner.offer for name, runner in self.cases.items()}
+        fingerprints = sorted((name, offer.fingerprint) for name, offer in offers.items())
         self.offer = SolverInfo(
             study.name,
-            hashlib.sha256(repr(sorted((n, offer.fingerprint) for n, offer in offers.items())).encode()).hexdigest()[
-                :32
-            ],
+            hashlib.sha256(repr(fingerprints).encode()).hexdigest()[:32],
             study.units,
             max((offer.workers for offer in offers.values() if not offer.rows), default=1),
             tuple(self._shared_rows()),
-            tuple(f"{name}: {warning}" for name, offer in offers.items() for warning in offer.warnings),
+            tuple(in_case(name, warning) for name, offer in offers.items() for warning in offer.warnings),
         )
 
     @property
@@ -75,12 +74,6 @@ class JointRunner:
     @property
     def warnings(self) -> list[str]:
         return [warning for runner in self.cases.values() for warning in runner.warnings]
-
-    def design(self, row: Floats) -> Design:
-        return Design(self._space.as_dict(row))
-
-    def rows(self, designs: Sequence[Design]) -> Floats:
-        return np.array([self._space.as_row(design.values) for design in designs]).reshape(-1, len(self._space))
 
     def solve(self, designs: Floats, purpose: Purpose = Purpose.ANALYSIS) -> Floats:
         """The (designs, responses) results; NaN throughout if the run of any load case failed."""

@@ -9,6 +9,7 @@ from crashworthy.arrays import Floats
 from crashworthy.errors import CancelledError, listing
 from crashworthy.runs import Design, Purpose, Run
 from crashworthy.study import Study
+from crashworthy.study.load_cases import in_case
 from crashworthy_trainer.diagnostics import check_outage
 from crashworthy_trainer.joint_runner import AnyRunner
 from crashworthy_trainer.run_plan import RunPlan
@@ -104,8 +105,7 @@ class Loop:
             if not rows or any(row.values[name] == choice for row in rows):  # a table warns of what it lacks
                 untried.setdefault((case, name), []).append(choice)
         return [
-            f"{case and f'{case}: '}no run that succeeded has {name} = {listing(choices)}, "
-            "so such designs are out_of_domain"
+            in_case(case, f"no run that succeeded has {name} = {listing(choices)}, so such designs are out_of_domain")
             for (case, name), choices in untried.items()
         ]
 

@@ -14,7 +14,7 @@ from crashworthy.model.reference import ModelRef
 from crashworthy.runs import Design, Purpose
 from crashworthy.space import DesignSpace
 from crashworthy.study import Study
-from crashworthy.study.load_cases import qualified
+from crashworthy.study.load_cases import qualified, unqualified
 from crashworthy.study.scoring import responses
 from crashworthy_registry import Registry, Version
 from crashworthy_registry.policy import FINGERPRINT
@@ -163,5 +163,5 @@ def _differences(study: Study, model: PriorModel) -> Iterator[str]:
     if held := [name for name in card.space.names if name not in study.parameters]:
         yield f"the study lacks {listing(held)}, which {card.label} is asked at the middle of its range"
     for name, place in model.matches.items():
-        if (old := card.requirement_names[place]).rpartition(".")[2] != name.rpartition(".")[2]:
+        if unqualified(old := card.requirement_names[place])[1] != unqualified(name)[1]:
             yield f"{old} of {card.label} is taken as the prior of {name}"

@@ -9,6 +9,7 @@ from crashworthy.errors import InputError
 from crashworthy.rpc.gateway import StoredRun
 from crashworthy.runs import Design, Purpose
 from crashworthy.study import Study
+from crashworthy.study.load_cases import in_case
 from crashworthy.study.training import DEFAULT_BUDGET, MAX_RUNS, MIN_RUNS
 from crashworthy.tables.runs import too_many_runs
 from crashworthy_trainer.diagnostics import about_rows
@@ -79,7 +80,7 @@ class RunPlan:
                 f"{' and the rules' if space.rules else ''}, and a training needs {settings.holdout + MIN_RUNS}"
             )
         warnings += about_rows(space, case.rows(distinct))
-        self.warnings += [f"{name}: {warning}" if name else warning for warning in warnings]
+        self.warnings += [in_case(name, warning) for warning in warnings]
         return usable
 
     def _set_aside(self, *, has_reserve: bool) -> tuple[list[Design], list[Design]]:

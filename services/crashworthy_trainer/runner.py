@@ -12,11 +12,24 @@ from crashworthy.errors import InputError, MismatchError, RunError, counted, lis
 from crashworthy.model.suitability import check_parameters
 from crashworthy.rpc.gateway import GatewayClient
 from crashworthy.runs import Design, Outcome, Purpose, Run
+from crashworthy.space import DesignSpace
 from crashworthy.study import Study
 from crashworthy.study.scoring import named_responses, responses
 
 
-class Runner:
+class DesignArrays:
+    """Turns a study's designs into the rows of an array, and back."""
+
+    _space: DesignSpace
+
+    def design(self, row: Floats) -> Design:
+        return Design(self._space.as_dict(row))
+
+    def rows(self, designs: Sequence[Design]) -> Floats:
+        return np.array([self._space.as_row(design.values) for design in designs]).reshape(-1, len(self._space))
+
+
+class Runner(DesignArrays):
     """`score` turns an outcome into `width` responses; by default they are those of the study's criteria."""
 
     def __init__(
@@ -63,12 +76,6 @@ class Runner:
         for text, (first, *others) in self._doubts.values():
             found += [text, *([f"that warning on run {first} holds for run {listing(others)} too"] if others else [])]
         return found
-
-    def design(self, row: Floats) -> Design:
-        return Design(self._space.as_dict(row))
-
-    def rows(self, designs: Sequence[Design]) -> Floats:
-        return np.array([self._space.as_row(design.values) for design in designs]).reshape(-1, len(self._space))
 
     def takes(self, design: Design) -> bool:
         """Whether a stored design has just these parameters, with names for the choices and numbers for the rest."""

@@ -13,7 +13,7 @@ from crashworthy.display import Displayed
 from crashworthy.model.info import LoadCaseInfo, ModelInfo, ranges
 from crashworthy.rpc.gateway import GatewayClient
 from crashworthy.study import Study
-from crashworthy.study.load_cases import qualified
+from crashworthy.study.load_cases import in_case, qualified
 from crashworthy.study.scoring import crush_curve
 from crashworthy.study.solvers import GatewaySpec
 from crashworthy.tables import csv_bytes
@@ -128,7 +128,7 @@ def train(
             *about_runs(model.data_, case.failures, is_every_design=is_every_design),
             *about_coverage(model.coverage_),
         ]
-        loop.warnings += [f"{name}: {warning}" if name else warning for warning in found]
+        loop.warnings += [in_case(name, warning) for warning in found]
         learn_failed_rows(model, case)
     checks = checks_of(loop, runner)
     loop.warnings += runner.warnings
@@ -215,7 +215,7 @@ def _report(loop: Loop, runner: AnyRunner, stop: Stop, classifier: Classifier, c
             shown = [k for k in thinned(len(data), _MOST_CURVES) if not data.failed[k]]
             crushes[name] = corridor, [(crush_curve(corridor, runs[k].outcome), bool(data.feasible[k])) for k in shown]
     failures = [
-        (run, f"{name}: {design}" if name else str(design), cause)
+        (run, in_case(name, design), cause)
         for name, case in runner.cases.items()
         for run, (design, cause) in sorted(case.failures.items())
     ]

@@ -13,7 +13,7 @@ from crashworthy.files import write_atomically
 from crashworthy.rpc.gateway import GatewayClient
 from crashworthy.runs import Design, Purpose
 from crashworthy.study import Study
-from crashworthy.study.load_cases import qualified
+from crashworthy.study.load_cases import in_case, qualified
 from crashworthy.study.scoring import crush_curve, responses
 from crashworthy_trainer.joint_runner import runner_of
 from crashworthy_training.reports.curves import curves_over_corridor
@@ -85,7 +85,7 @@ def try_design(study: Study, gateway: GatewayClient, design: Design) -> Trial:
         margins={qualified(name, key): value for name, trial in each for key, value in trial.margins.items()},
         feasible=all(trials.values()),
         picture=next((trial.picture for _, trial in each if trial.picture), None),
-        warnings=tuple(f"{name}: {text}" for name, trial in each for text in trial.warnings),
+        warnings=tuple(in_case(name, text) for name, trial in each for text in trial.warnings),
         runs_by_case={name: trial.run for name, trial in each},
     )
 

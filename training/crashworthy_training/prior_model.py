@@ -13,7 +13,7 @@ from crashworthy.errors import InputError, listing
 from crashworthy.model.answers import OUT_OF_DOMAIN
 from crashworthy.model.suitability import units_differ
 from crashworthy.space import DesignSpace
-from crashworthy.study.load_cases import qualified
+from crashworthy.study.load_cases import qualified, unqualified
 from crashworthy.uncertainty.warps import Warp, candidate_warps
 from crashworthy_training.response_posteriors import depth_index, with_depth
 from crashworthy_training.surrogates.averaged import AVERAGED_RUNS, AveragedKriging
@@ -161,7 +161,7 @@ def _matched(criteria: Sequence[Criterion], old: Sequence[Criterion]) -> dict[st
     cheap formula. A wrong match does no harm, as the runs decide how far it is believed.
     """
     matches: dict[str, int] = {}
-    for naming in (lambda name: name, lambda name: name.partition(".")[2] or name, lambda name: ""):
+    for naming in (lambda name: name, lambda name: unqualified(name)[1], lambda name: ""):
         left = [criterion for criterion in criteria if criterion.name not in matches]
         free = [k for k in range(len(old)) if k not in matches.values()]
         for criterion in left:

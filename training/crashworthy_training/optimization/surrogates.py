@@ -12,6 +12,7 @@ from sklearn.model_selection import KFold, cross_val_predict
 from crashworthy.arrays import Floats
 from crashworthy.criteria import Criterion
 from crashworthy.errors import RefusedError
+from crashworthy.study.load_cases import unqualified
 from crashworthy_training.data import RunData
 from crashworthy_training.failures import Failures
 from crashworthy_training.feasibility import FeasibilityModel
@@ -42,7 +43,7 @@ class Surrogates:
             own = [
                 k for k, c in enumerate(criteria) if c.name == depth or (c.start is not None and c.depth_name == depth)
             ]
-            plain = [replace(criteria[k], name=criteria[k].name.rpartition(".")[2]) for k in own]
+            plain = [replace(criteria[k], name=unqualified(criteria[k].name)[1]) for k in own]
             model = FeasibilityModel(problem.window, plain, averaged=False).fit(values, responses[:, own])
             self._corridors[tuple(criteria[k].name for k in own)] = model
         self.models: dict[str, Any] = {}
