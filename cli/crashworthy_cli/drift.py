@@ -9,14 +9,12 @@ from crashworthy.errors import counted
 from crashworthy_cli.options import AnyModel, Json, open_model
 from crashworthy_cli.output import emit, say, table, warn_of
 
+RecordFile = Annotated[
+    Path | None, Option(help="A server's asked.db; by default the one in this home.", show_default=False)
+]
 
-def drift(
-    model: AnyModel,
-    record: Annotated[
-        Path | None, Option(help="A server's asked.db; by default the one in this home.", show_default=False)
-    ] = None,
-    as_json: Json = False,
-) -> None:
+
+def drift(model: AnyModel, record: RecordFile = None, as_json: Json = False) -> None:
     """How many designs that `serve --record` was asked are out of the domain or in doubt, and what to widen."""
     from crashworthy_inference import drift
     from crashworthy_inference.record import Record

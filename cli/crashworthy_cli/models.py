@@ -1,14 +1,15 @@
 """Commands on registered models."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, Typer
 
-from crashworthy.errors import InputError, percent
+from crashworthy.errors import CrashworthyError, InputError, percent
 from crashworthy.model.reference import CHALLENGER, CHAMPION
 from crashworthy_api import models
-from crashworthy_cli.drift import drift
+from crashworthy_cli.drift import RecordFile, drift
 from crashworthy_cli.options import AnyModel, Gateway, Json, Model, StudyOption, Workers, open_model
 from crashworthy_cli.output import design_text, emit, extent_text, progress, say, table, warn, warn_of
 
@@ -211,23 +212,31 @@ def compare(
     first: AnyModel,
     second: Annotated[str | None, Argument(help="By default the first one's challenger.", show_default=False)] = None,
     as_json: Json = False,
+    record: RecordFile = None,
 ) -> None:
-    """Show where two versions disagree."""
+    """Show where two versions disagree: everywhere, and where people ask if that was recorded."""
     from crashworthy.classifier import comparison
+    from crashworthy_inference.record import Record
 
     one = open_model(first)
     other = open_model(second or f"{one.card.name}@{CHALLENGER}")
     a, b = (f"{model.card.name}/{model.card.version}" for model in (one, other))
     if a == b and not second:
         raise InputError(f"{a} is the challenger itself; name a second version to compare it with")
-    found = comparison.compare(one, other)
+    info, asked = one.card, None
+    # Nobody needs to keep a record, but one that is named must be of use.
+    with suppress(*() if record else (CrashworthyError,)):
+        asked = [entry.design for entry in Record(record).fitting(info.name, info.units, info.space.choices, a)[0]]
+    found = comparison.compare(one, other, asked=asked)
     if as_json:
         emit(found)
         return
-    say(
-        f"They disagree on {found.disagreement:.2%} of designs: only {a} accepts "
-        f"{found.only_first:.2%}, only {b} {found.only_second:.2%}."
-    )
+    for which, shares in (("designs", found), ("the designs that people ask", found.asked)):
+        if shares:
+            say(
+                f"They disagree on {shares.disagreement:.2%} of {which}: only {a} accepts "
+                f"{shares.only_first:.2%}, only {b} {shares.only_second:.2%}."
+            )
     if found.examples:
         say("Over: " + ", ".join(f"{cause} ({share:.0%})" for cause, share in found.governing.items()))
         say("Mostly at: " + ", ".join(f"{name} {extent_text(extent)}" for name, extent in found.where.items()))

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from crashworthy.model.answers import Extent
 from crashworthy.model.info import ModelInfo
 from crashworthy.model.suitability import check_parameters
 from crashworthy.space import DesignSpace
+from crashworthy.space.designs import Designs, as_matrix
 
 _EXAMPLES = 5
 
@@ -33,12 +34,23 @@ class Comparison:
     where: dict[str, Extent]
     examples: list[dict[str, Any]]
     """The designs on which the probabilities differ most."""
+    asked: "Comparison | None" = None
+    """The same for the designs that people have asked about."""
 
 
-def compare(first: Classifier, second: Classifier, samples: int = 50_000) -> Comparison:
-    """The two models' answers on random designs that both cover. Choices are matched by their names."""
+def compare(first: Classifier, second: Classifier, samples: int = 50_000, asked: Designs = None) -> Comparison:
+    """The two models' answers on random designs that both cover. Choices are matched by their names.
+
+    Designs that were `asked`, by name, are compared too, whether the models cover them or not.
+    """
     space = shared_space(first.card, second.card)
-    designs = space.sample(samples, np.random.default_rng(0))
+    found = _compared(first, second, space, space.sample(samples, np.random.default_rng(0)))
+    if asked is None:
+        return found
+    return replace(found, asked=_compared(first, second, space, as_matrix(asked, space.names, space.choices)))
+
+
+def _compared(first: Classifier, second: Classifier, space: DesignSpace, designs: Floats) -> Comparison:
     a, b = (model.check_many(translated(designs, space, model.card.space)) for model in (first, second))
     differ = a.crashworthy != b.crashworthy
     causes = Counter(np.where(a.crashworthy, b.governing, a.governing)[differ])
@@ -86,7 +98,8 @@ def translated(designs: Floats, source: DesignSpace, target: DesignSpace) -> Flo
     found = designs[:, source.columns(target.names)]
     for k in target.unordered:
         name = target.names[k]
-        found[:, k] = np.take([target.index_of(name, c) for c in source.choices[name]], found[:, k].astype(int))
+        indices = [*(target.index_of(name, choice) for choice in source.choices[name]), -1]  # unknown stays unknown
+        found[:, k] = np.take(indices, found[:, k].astype(int))
     return found
 
 
