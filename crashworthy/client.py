@@ -8,7 +8,7 @@ import numpy as np
 
 from crashworthy.arrays import Floats
 from crashworthy.criteria import Criterion
-from crashworthy.errors import InputError, RefusedError
+from crashworthy.errors import CrashworthyError, InputError, RefusedError
 from crashworthy.model.answers import Answer, Answers, Intervals, Margins, Nearest
 from crashworthy.model.constraints import Constraints
 from crashworthy.model.curves import Curves
@@ -87,6 +87,18 @@ class Client(Connection):
         asked = limit_fields(limits, responses)
         request = pb.CheckRequest(model=model, **design_fields(design), min_probability=min_probability, **asked)
         check_understood(asked, found := self.call(self._stub.Check, request))
+        return answer_of(found).with_responses_from(lambda: self._again(pinned(model, found.version), request))
+
+    def _again(self, model: str, asked: pb.CheckRequest | pb.FindNearestResponse) -> Answer:
+        """The answer with its responses, for the design in that message."""
+        request = pb.CheckRequest(model=model, design=asked.design, choices=asked.choices, responses=True)
+        try:
+            found = self.call(self._stub.Check, request)
+        except ValueError as error:
+            if isinstance(error, CrashworthyError):
+                raise
+            raise RefusedError("the client is closed; read the responses before, or ask with responses=True") from error
+        check_understood({"responses": True}, found)
         return answer_of(found)
 
     def curves(
@@ -274,7 +286,9 @@ class Client(Connection):
         found = self.call(self._stub.FindNearest, request)
         check_understood(asked, found.answer)
         values = design_of(found)
-        return Nearest({name: values[name] for name in design}, found.distance, answer_of(found.answer))
+        answer = answer_of(found.answer)
+        answer.with_responses_from(lambda: self._again(pinned(model, answer.version), found))
+        return Nearest({name: values[name] for name in design}, found.distance, answer)
 
     def intervals(
         self,

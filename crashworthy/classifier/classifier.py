@@ -148,13 +148,15 @@ class Classifier:
             return self.check_many(
                 card.space.as_row(design)[None], min_probability, limits=limits, responses=responses
             )[0]
-        codes, probabilities, causes, margins = self._session.run(_ANSWER, {"design": card.space.as_row(design)[None]})
+        row = card.space.as_row(design)[None]
+        codes, probabilities, causes, margins = self._session.run(_ANSWER, {"design": row})
         code, probability = codes.item(), probabilities.item()
         if min_probability is not None and probability < self.threshold(min_probability) and code == CRASHWORTHY:
             code = UNWORTHY
         named = {} if code == OUT_OF_DOMAIN else dict(zip(card.requirement_names, margins[0].tolist(), strict=True))
         answer = Answer(VERDICTS[code], probability, card.causes[causes.item()], named, card.name, card.version)
-        return answer.with_details({}, certified=CERTIFICATE in card.metrics)
+        answer = answer.with_details({}, certified=CERTIFICATE in card.metrics)
+        return answer.with_responses_from(lambda: self.check_many(row, responses=True)[0])
 
     def curves(
         self, design: Mapping[str, Any], min_probability: float | None = None, *, limits: Limits | None = None

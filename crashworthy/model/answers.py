@@ -1,10 +1,10 @@
 """What a model says about one design, or about many."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
-from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,7 +56,9 @@ class Response(Displayed):
     high: float
 
 
-_NO_RESPONSES: Mapping[str, Response] = MappingProxyType({})
+class _NoResponses(dict[str, Response]):
+    def __missing__(self, name: str) -> NoReturn:
+        raise KeyError(f"{name}: there is none out of the domain, and in a batch or stream only with responses=True")
 
 
 @dataclass(frozen=True)
@@ -71,10 +73,10 @@ class Answer(Displayed):
         margins: For each requirement in its own unit, negative if it is violated. Empty out of the domain.
         model: The name of the model that answered.
         version: Its version.
-        responses: For a question with `limits` or `responses`, each predicted response with its 90 % interval. A
-            section that the impactor is not expected to reach has none. Empty out of the domain.
         certified: Whether a certificate of the model covers this answer. None covers other limits.
     """
+
+    __slots__ = ("_ask_again",)  # so that `vars` has only the fields
 
     verdict: Verdict
     probability: float
@@ -83,8 +85,20 @@ class Answer(Displayed):
     model: str
     version: int
 
-    responses = _NO_RESPONSES
     certified = False
+
+    @cached_property
+    def responses(self) -> Mapping[str, Response]:
+        """Each predicted response with its 90 % interval. A section that is not expected to be reached has none.
+
+        They come with the answer to a question with `limits` or `responses`. After a plain `check` or `nearest`, the
+        same version is asked for them when they are first read, so that a verdict alone pays nothing for them.
+
+        Raises:
+            RefusedError: The model or the server is of an earlier release, or the client was closed.
+        """
+        ask_again: Callable[[], Answer] | None = getattr(self, "_ask_again", None)
+        return ask_again().responses if ask_again and self.margins else _NoResponses()
 
     @property
     def crashworthy(self) -> bool:
@@ -96,14 +110,30 @@ class Answer(Displayed):
 
     def with_details(self, responses: dict[str, Response], certified: bool) -> "Answer":
         """This answer with these two. If there is nothing to add, it keeps just its six fields, also in JSON."""
-        return (
-            DetailedAnswer(**vars(self), responses=responses, certified=certified) if responses or certified else self
-        )
+        if responses:
+            return DetailedAnswer(**vars(self), responses=responses, certified=certified)
+        return CertifiedAnswer(**vars(self)) if certified else self
+
+    def with_responses_from(self, ask_again: Callable[[], "Answer"]) -> Self:
+        """This answer, which asks for its responses if it has none when they are read."""
+        object.__setattr__(self, "_ask_again", ask_again)
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy leaves the model or the connection behind."""
+        return vars(self)
+
+
+@dataclass(frozen=True)
+class CertifiedAnswer(Answer):
+    """An answer that a certificate covers."""
+
+    certified: bool = True
 
 
 @dataclass(frozen=True)
 class DetailedAnswer(Answer):
-    """An answer that has predicted responses, or that a certificate covers."""
+    """An answer that came with its predicted responses."""
 
     responses: Mapping[str, Response] = field(default_factory=dict)
     certified: bool = False

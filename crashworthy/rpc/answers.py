@@ -50,11 +50,11 @@ def answer_message(answer: Answer, *, limits_understood: bool = False) -> pb.Che
         model=answer.model,
         version=answer.version,
     )
-    if answer.certified or limits_understood:
+    if answer.certified:
+        message.certified = True
+    if limits_understood:
         responses = {name: pb.PredictedResponse(**vars(each)) for name, each in answer.responses.items()}
-        message.MergeFrom(
-            pb.CheckResponse(responses=responses, certified=answer.certified, limits_understood=limits_understood)
-        )
+        message.MergeFrom(pb.CheckResponse(responses=responses, limits_understood=True))
     return message
 
 
