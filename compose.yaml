@@ -1,6 +1,7 @@
 # The platform on one machine, reachable from it alone:
 #   CRASHWORTHY_TOKEN=... DATABASE_PASSWORD=... docker compose up
 # STUDIES names a folder with a study.yaml; the default is the crashbox. BASE names the base image.
+# With CRASHWORTHY_SOLVER_TOKEN set too, CAD tools may ask the trainer for runs of that study.
 x-service: &service
   image: crashworthy
   pull_policy: never                   # the gateway builds it; a registry's image of this name is not ours
@@ -9,7 +10,7 @@ x-service: &service
   init: true
   restart: unless-stopped
   stop_grace_period: 30s               # open calls get 20 s
-  environment:
+  environment: &environment
     CRASHWORTHY_TOKEN: ${CRASHWORTHY_TOKEN:?choose a token}
     CRASHWORTHY_INSECURE: "1"          # no TLS within the compose network
     MLFLOW_TRACKING_URI: http://mlflow:5000
@@ -23,8 +24,11 @@ services:
     ports: ["127.0.0.1:50052:50052"]
   trainer:
     <<: *service
-    command: [crashworthy, trainer, --gateway=gateway:50052, --host=0.0.0.0, --insecure]
-    volumes: ["trainer:/data"]
+    command: [crashworthy, trainer, --gateway=gateway:50052, --host=0.0.0.0, --insecure, --offer=/studies/study.yaml, --quota=10]
+    environment:
+      <<: *environment
+      CRASHWORTHY_SOLVER_TOKEN: ${CRASHWORTHY_SOLVER_TOKEN:-}
+    volumes: ["trainer:/data", "${STUDIES:-./k8s/base/studies}:/studies:ro"]
     ports: ["127.0.0.1:50053:50053"]
   inference:
     <<: *service

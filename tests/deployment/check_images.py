@@ -119,6 +119,7 @@ def test_the_services_of_the_compose_file_take_a_study_to_a_verdict(run, postgre
     def compose(name):
         service = SERVICES[name]
         environment = {key: "secret\n" if "${" in value else value for key, value in service["environment"].items()}
+        environment.pop("CRASHWORTHY_SOLVER_TOKEN", None)  # it is optional, and may not equal the platform's
         command = [word.replace("postgres:5432", f"postgres:{postgresql}") for word in service["command"]]
         return run(service["image"], *command, env=environment, volumes=[f"{ROOT}/k8s/base/studies:/studies:ro"])
 

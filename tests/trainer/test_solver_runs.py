@@ -1,6 +1,8 @@
 """A CAD tool asks a trainer for real runs. Both services listen on sockets, and the solvers are processes."""
 
 import math
+import re
+import runpy
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -10,6 +12,7 @@ import numpy as np
 import pytest
 from prometheus_client import REGISTRY
 
+import crashworthy_examples
 from crashworthy import (
     AccessError,
     CrashworthyError,
@@ -32,6 +35,7 @@ from crashworthy_trainer.server import start_trainer
 from crashworthy_trainer.solver_runs import Offer
 from crashworthy_trainer.solver_runs.offer import allowed_design
 from crashworthy_trainer.solver_runs.store import OpenRun, Request, RequestStore
+from support.outside import ROOT
 from support.processes import free_port, wait_until
 from support.studies import LIMIT, SCRIPT, SQUARE, calls, command_study, write_study
 
@@ -341,3 +345,12 @@ def test_the_commands_list_ask_and_fetch(cli, platform, monkeypatch):
     assert "50 to 100 in steps of 5" in listed
     assert "8 of 10 runs in 24 h left" in listed
     assert "allows one of" in cli("solver", "ask", "rail", "t=3", "grade=304", "width=50", code=2).err
+
+
+def test_the_manuals_example_gives_a_verdict(platform, monkeypatch, capsys):
+    address = platform(load_study(crashworthy_examples.folder("crashbox"))).trainer.address
+    monkeypatch.setenv("CRASHWORTHY_SOLVER_TOKEN", "cad")
+    (code,) = re.findall(r"(?ms)^```py\n(.*?)^```", (ROOT / "docs/ask-the-solver.md").read_text())
+    Path("example.py").write_text(code.replace("localhost:50053", address))
+    runpy.run_path("example.py")
+    assert capsys.readouterr().out.splitlines()[-1].startswith("crashworthy ")
