@@ -61,6 +61,7 @@ nav:
       - explorer.md
       - curves.md
       - other-limits.md
+      - ask-the-solver.md
       - corridors.md
       - scatter.md
       - pareto-fronts.md

@@ -112,15 +112,14 @@ def try_solver(
     Raises:
         InputError: The study is wrong, or the run failed.
     """
-    from crashworthy.runs import Design
     from crashworthy_gateway.solvers import deck_changes
     from crashworthy_trainer.try_run import first_design, try_design
 
     study, listener = as_study(study).with_case(case), Listener(None, on_warning)
     with solver_of(study, gateway, listener) as client:
         whole = first_design(study, client, design or {})
-        parts = [(each, Design({key: whole.values[key] for key in each.parameters})) for each in study.cases.values()]
-        changes = [] if gateway else [change for each, part in parts for change in deck_changes(each, part)]
+        cases = () if gateway else study.cases.values()
+        changes = [change for each in cases for change in deck_changes(each, whole.part(each.parameters))]
         on_start(whole.values, changes)
         trial = try_design(study, client, whole)
     listener.warn(trial.warnings)

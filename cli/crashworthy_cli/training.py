@@ -9,7 +9,8 @@ from typer import Argument, Option, Typer
 from crashworthy.errors import percent
 from crashworthy.rpc.endpoint import TRAINER_PORT
 from crashworthy_api import learning
-from crashworthy_api.arguments import AnyStudy, as_study
+from crashworthy_api.arguments import AnyStudy, Listener, as_study
+from crashworthy_api.focus import asked_designs
 from crashworthy_cli.options import Gateway, Json, StudyFile, Values, Workers, parse_values
 from crashworthy_cli.output import design_text, emit, note, progress, say, table, warn, warn_of
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from crashworthy_gateway.decks.deck import Change
     from crashworthy_trainer.training import TrainingResult
 
-solver_app = Typer(help="Try a study's solver.", no_args_is_help=True)
+solver_app = Typer(help="Try a study's solver, or ask a trainer for a run.", no_args_is_help=True)
 trainings_app = Typer(help="List, watch and cancel a trainer service's trainings.", no_args_is_help=True)
 
 Trainer = Annotated[str, Option(help="The trainer's host:port.", envvar="CRASHWORTHY_TRAINER")]
@@ -53,8 +54,9 @@ def train(
 
         study = as_study(study_file, workers).changed("training", budget=budget, seed=seed, prior=prior)
         study.require("requirements")
+        asked = asked_designs(study, record or focus, Listener(None, warn_of))
         with TrainerClient(trainer) as client:
-            training = client.start(study).id
+            training = client.start(study, asked).id
         note(f"Started training {training}; it goes on if this command is stopped.")
         watch(training, trainer, as_json)
     else:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from functools import cached_property
 
+from crashworthy.arrays import Floats
+from crashworthy.errors import RefusedError
 from crashworthy.rpc.connection import Connection
 from crashworthy.rpc.status import error_of
 from crashworthy.study import Study
@@ -15,11 +17,19 @@ class TrainerClient(Connection):
     def _stub(self) -> TrainerServiceStub:
         return TrainerServiceStub(self.channel)
 
-    def start(self, study: Study) -> pb.Training:
-        """Only the name of the study's solver is sent; the trainer's gateway must offer it."""
+    def start(self, study: Study, asked: Floats | None = None) -> pb.Training:
+        """Only the name of the study's solver is sent; the trainer's gateway must offer it.
+
+        Most runs are spent near the designs `asked`, which have the study's columns.
+        """
         self.trainings()  # waits for the server, since a start that is repeated would train twice
-        request = pb.StartTrainingRequest(study=study.by_name().to_yaml())
-        return self.call(self._stub.StartTraining, request, retry=False).training
+        focus = [] if asked is None else asked.ravel().tolist()
+        request = pb.StartTrainingRequest(study=study.by_name().to_yaml(), focus=focus)
+        response = self.call(self._stub.StartTraining, request, retry=False)
+        if focus and not response.focus_understood:
+            self.cancel(response.training.id)
+            raise RefusedError("the trainer is of an older release and cannot focus; upgrade it")
+        return response.training
 
     def watch(self, training: str) -> Iterator[pb.Training]:
         """Its state and every change, until it has succeeded. If it does not, the cause is raised."""

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1c\x63rashworthy/v1/trainer.proto\x12\x0e\x63rashworthy.v1\"\x9e\x02\n\x08Training\x12\n\n\x02id\x18\x01 \x01(\t\x12\r\n\x05model\x18\x02 \x01(\t\x12,\n\x05state\x18\x03 \x01(\x0e\x32\x1d.crashworthy.v1.TrainingState\x12\r\n\x05stage\x18\x04 \x01(\t\x12\x0e\n\x06\x62udget\x18\x05 \x01(\r\x12\x0c\n\x04runs\x18\x06 \x01(\r\x12\x13\n\x0b\x66\x61iled_runs\x18\x07 \x01(\r\x12\x1c\n\x0f\x65stimated_error\x18\x08 \x01(\x01H\x00\x88\x01\x01\x12.\n\x06result\x18\t \x01(\x0b\x32\x1e.crashworthy.v1.TrainingResult\x12\x0f\n\x07\x66\x61ilure\x18\n \x01(\t\x12\x14\n\x0c\x66\x61ilure_code\x18\x0b \x01(\rB\x12\n\x10_estimated_error\"\xac\x03\n\x0eTrainingResult\x12\r\n\x05model\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\r\x12\x0c\n\x04runs\x18\x03 \x01(\r\x12\x10\n\x08new_runs\x18\x04 \x01(\r\x12\x13\n\x0b\x66\x61iled_runs\x18\x05 \x01(\r\x12\x13\n\x0bstop_reason\x18\x06 \x01(\t\x12\x13\n\x0b\x65xplanation\x18\x07 \x01(\t\x12<\n\x07metrics\x18\x08 \x03(\x0b\x32+.crashworthy.v1.TrainingResult.MetricsEntry\x12\x0e\n\x06report\x18\t \x01(\t\x12\x12\n\nmlflow_run\x18\n \x01(\t\x12\x10\n\x08warnings\x18\x0b \x03(\t\x12\x44\n\x0cruns_by_case\x18\x0c \x03(\x0b\x32..crashworthy.v1.TrainingResult.RunsByCaseEntry\x1a.\n\x0cMetricsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a\x31\n\x0fRunsByCaseEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\r:\x02\x38\x01\"%\n\x14StartTrainingRequest\x12\r\n\x05study\x18\x01 \x01(\t\"C\n\x15StartTrainingResponse\x12*\n\x08training\x18\x01 \x01(\x0b\x32\x18.crashworthy.v1.Training\"\"\n\x14WatchTrainingRequest\x12\n\n\x02id\x18\x01 \x01(\t\"C\n\x15WatchTrainingResponse\x12*\n\x08training\x18\x01 \x01(\x0b\x32\x18.crashworthy.v1.Training\"\x16\n\x14ListTrainingsRequest\"D\n\x15ListTrainingsResponse\x12+\n\ttrainings\x18\x01 \x03(\x0b\x32\x18.crashworthy.v1.Training\"#\n\x15\x43\x61ncelTrainingRequest\x12\n\n\x02id\x18\x01 \x01(\t\"D\n\x16\x43\x61ncelTrainingResponse\x12*\n\x08training\x18\x01 \x01(\x0b\x32\x18.crashworthy.v1.Training*\xbd\x01\n\rTrainingState\x12\x1e\n\x1aTRAINING_STATE_UNSPECIFIED\x10\x00\x12\x19\n\x15TRAINING_STATE_QUEUED\x10\x01\x12\x1a\n\x16TRAINING_STATE_RUNNING\x10\x02\x12\x1c\n\x18TRAINING_STATE_SUCCEEDED\x10\x03\x12\x19\n\x15TRAINING_STATE_FAILED\x10\x04\x12\x1c\n\x18TRAINING_STATE_CANCELLED\x10\x05\x32\x8d\x03\n\x0eTrainerService\x12\\\n\rStartTraining\x12$.crashworthy.v1.StartTrainingRequest\x1a%.crashworthy.v1.StartTrainingResponse\x12^\n\rWatchTraining\x12$.crashworthy.v1.WatchTrainingRequest\x1a%.crashworthy.v1.WatchTrainingResponse0\x01\x12\\\n\rListTrainings\x12$.crashworthy.v1.ListTrainingsRequest\x1a%.crashworthy.v1.ListTrainingsResponse\x12_\n\x0e\x43\x61ncelTraining\x12%.crashworthy.v1.CancelTrainingRequest\x1a&.crashworthy.v1.CancelTrainingResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1c\x63rashworthy/v1/trainer.proto\x12\x0e\x63rashworthy.v1\"\x9e\x02\n\x08Training\x12\n\n\x02id\x18\x01 \x01(\t\x12\r\n\x05model\x18\x02 \x01(\t\x12,\n\x05state\x18\x03 \x01(\x0e\x32\x1d.crashworthy.v1.TrainingState\x12\r\n\x05stage\x18\x04 \x01(\t\x12\x0e\n\x06\x62udget\x18\x05 \x01(\r\x12\x0c\n\x04runs\x18\x06 \x01(\r\x12\x13\n\x0b\x66\x61iled_runs\x18\x07 \x01(\r\x12\x1c\n\x0f\x65stimated_error\x18\x08 \x01(\x01H\x00\x88\x01\x01\x12.\n\x06result\x18\t \x01(\x0b\x32\x1e.crashworthy.v1.TrainingResult\x12\x0f\n\x07\x66\x61ilure\x18\n \x01(\t\x12\x14\n\x0c\x66\x61ilure_code\x18\x0b \x01(\rB\x12\n\x10_estimated_error\"\xac\x03\n\x0eTrainingResult\x12\r\n\x05model\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\r\x12\x0c\n\x04runs\x18\x03 \x01(\r\x12\x10\n\x08new_runs\x18\x04 \x01(\r\x12\x13\n\x0b\x66\x61iled_runs\x18\x05 \x01(\r\x12\x13\n\x0bstop_reason\x18\x06 \x01(\t\x12\x13\n\x0b\x65xplanation\x18\x07 \x01(\t\x12<\n\x07metrics\x18\x08 \x03(\x0b\x32+.crashworthy.v1.TrainingResult.MetricsEntry\x12\x0e\n\x06report\x18\t \x01(\t\x12\x12\n\nmlflow_run\x18\n \x01(\t\x12\x10\n\x08warnings\x18\x0b \x03(\t\x12\x44\n\x0cruns_by_case\x18\x0c \x03(\x0b\x32..crashworthy.v1.TrainingResult.RunsByCaseEntry\x1a.\n\x0cMetricsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a\x31\n\x0fRunsByCaseEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\r:\x02\x38\x01\"4\n\x14StartTrainingRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x66ocus\x18\x02 \x03(\x01\"]\n\x15StartTrainingResponse\x12*\n\x08training\x18\x01 \x01(\x0b\x32\x18.crashworthy.v1.Training\x12\x18\n\x10\x66ocus_understood\x18\x02 \x01(\x08\"\"\n\x14WatchTrainingRequest\x12\n\n\x02id\x18\x01 \x01(\t\"C\n\x15WatchTrainingResponse\x12*\n\x08training\x18\x01 \x01(\x0b\x32\x18.crashworthy.v1.Training\"\x16\n\x14ListTrainingsRequest\"D\n\x15ListTrainingsResponse\x12+\n\ttrainings\x18\x01 \x03(\x0b\x32\x18.crashworthy.v1.Training\"#\n\x15\x43\x61ncelTrainingRequest\x12\n\n\x02id\x18\x01 \x01(\t\"D\n\x16\x43\x61ncelTrainingResponse\x12*\n\x08training\x18\x01 \x01(\x0b\x32\x18.crashworthy.v1.Training*\xbd\x01\n\rTrainingState\x12\x1e\n\x1aTRAINING_STATE_UNSPECIFIED\x10\x00\x12\x19\n\x15TRAINING_STATE_QUEUED\x10\x01\x12\x1a\n\x16TRAINING_STATE_RUNNING\x10\x02\x12\x1c\n\x18TRAINING_STATE_SUCCEEDED\x10\x03\x12\x19\n\x15TRAINING_STATE_FAILED\x10\x04\x12\x1c\n\x18TRAINING_STATE_CANCELLED\x10\x05\x32\x8d\x03\n\x0eTrainerService\x12\\\n\rStartTraining\x12$.crashworthy.v1.StartTrainingRequest\x1a%.crashworthy.v1.StartTrainingResponse\x12^\n\rWatchTraining\x12$.crashworthy.v1.WatchTrainingRequest\x1a%.crashworthy.v1.WatchTrainingResponse0\x01\x12\\\n\rListTrainings\x12$.crashworthy.v1.ListTrainingsRequest\x1a%.crashworthy.v1.ListTrainingsResponse\x12_\n\x0e\x43\x61ncelTraining\x12%.crashworthy.v1.CancelTrainingRequest\x1a&.crashworthy.v1.CancelTrainingResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,8 +35,8 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_TRAININGRESULT_METRICSENTRY']._serialized_options = b'8\001'
   _globals['_TRAININGRESULT_RUNSBYCASEENTRY']._loaded_options = None
   _globals['_TRAININGRESULT_RUNSBYCASEENTRY']._serialized_options = b'8\001'
-  _globals['_TRAININGSTATE']._serialized_start=1183
-  _globals['_TRAININGSTATE']._serialized_end=1372
+  _globals['_TRAININGSTATE']._serialized_start=1224
+  _globals['_TRAININGSTATE']._serialized_end=1413
   _globals['_TRAINING']._serialized_start=49
   _globals['_TRAINING']._serialized_end=335
   _globals['_TRAININGRESULT']._serialized_start=338
@@ -46,21 +46,21 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_TRAININGRESULT_RUNSBYCASEENTRY']._serialized_start=717
   _globals['_TRAININGRESULT_RUNSBYCASEENTRY']._serialized_end=766
   _globals['_STARTTRAININGREQUEST']._serialized_start=768
-  _globals['_STARTTRAININGREQUEST']._serialized_end=805
-  _globals['_STARTTRAININGRESPONSE']._serialized_start=807
-  _globals['_STARTTRAININGRESPONSE']._serialized_end=874
-  _globals['_WATCHTRAININGREQUEST']._serialized_start=876
-  _globals['_WATCHTRAININGREQUEST']._serialized_end=910
-  _globals['_WATCHTRAININGRESPONSE']._serialized_start=912
-  _globals['_WATCHTRAININGRESPONSE']._serialized_end=979
-  _globals['_LISTTRAININGSREQUEST']._serialized_start=981
-  _globals['_LISTTRAININGSREQUEST']._serialized_end=1003
-  _globals['_LISTTRAININGSRESPONSE']._serialized_start=1005
-  _globals['_LISTTRAININGSRESPONSE']._serialized_end=1073
-  _globals['_CANCELTRAININGREQUEST']._serialized_start=1075
-  _globals['_CANCELTRAININGREQUEST']._serialized_end=1110
-  _globals['_CANCELTRAININGRESPONSE']._serialized_start=1112
-  _globals['_CANCELTRAININGRESPONSE']._serialized_end=1180
-  _globals['_TRAINERSERVICE']._serialized_start=1375
-  _globals['_TRAINERSERVICE']._serialized_end=1772
+  _globals['_STARTTRAININGREQUEST']._serialized_end=820
+  _globals['_STARTTRAININGRESPONSE']._serialized_start=822
+  _globals['_STARTTRAININGRESPONSE']._serialized_end=915
+  _globals['_WATCHTRAININGREQUEST']._serialized_start=917
+  _globals['_WATCHTRAININGREQUEST']._serialized_end=951
+  _globals['_WATCHTRAININGRESPONSE']._serialized_start=953
+  _globals['_WATCHTRAININGRESPONSE']._serialized_end=1020
+  _globals['_LISTTRAININGSREQUEST']._serialized_start=1022
+  _globals['_LISTTRAININGSREQUEST']._serialized_end=1044
+  _globals['_LISTTRAININGSRESPONSE']._serialized_start=1046
+  _globals['_LISTTRAININGSRESPONSE']._serialized_end=1114
+  _globals['_CANCELTRAININGREQUEST']._serialized_start=1116
+  _globals['_CANCELTRAININGREQUEST']._serialized_end=1151
+  _globals['_CANCELTRAININGRESPONSE']._serialized_start=1153
+  _globals['_CANCELTRAININGRESPONSE']._serialized_end=1221
+  _globals['_TRAINERSERVICE']._serialized_start=1416
+  _globals['_TRAINERSERVICE']._serialized_end=1813
 # @@protoc_insertion_point(module_scope)

@@ -202,16 +202,24 @@ class StartTrainingRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     STUDY_FIELD_NUMBER: _builtins.int
+    FOCUS_FIELD_NUMBER: _builtins.int
     study: _builtins.str
     """A study as YAML or JSON. Its solver, or that of each load case, must be {kind: gateway, name: ...}, with no address."""
+    @_builtins.property
+    def focus(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Designs that people have asked about, to spend most runs on: one after another, each with a value for every
+        parameter in the study's order. A choice is the index of its name. At most 10,000 designs; they are not stored.
+        """
+
     def __init__(
         self,
         *,
         study: _builtins.str = ...,
+        focus: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["study", b"study"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["focus", b"focus", "study", b"study"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -222,16 +230,20 @@ class StartTrainingResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     TRAINING_FIELD_NUMBER: _builtins.int
+    FOCUS_UNDERSTOOD_FIELD_NUMBER: _builtins.int
+    focus_understood: _builtins.bool
+    """False from a trainer of release 0.1, which passes over the focus without a word."""
     @_builtins.property
     def training(self) -> Global___Training: ...
     def __init__(
         self,
         *,
         training: Global___Training | None = ...,
+        focus_understood: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["training", b"training"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["training", b"training"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["focus_understood", b"focus_understood", "training", b"training"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -71,7 +71,11 @@ class Loop:
                 learner.cases[name].expect(self._runners[name].rows([design])[0])
                 self._start(name, design)
         report()
+        has_requested = any(plan.requested for plan in self.plan.cases.values())
         while True:
+            if has_requested and (self._is_time_for_requested() or learner.stop):
+                self._tell_requested()
+                has_requested = False
             if not learner.stop:
                 # The start needs no results, so all workers take part in it whatever the batch.
                 missing = sum(max(case.initial - case.taken, 0) for case in learner.cases.values())
@@ -93,10 +97,27 @@ class Loop:
     def fetch(self, designs: Sequence[Design], purpose: Purpose, case: str = "") -> list[tuple[Design, Run]]:
         """The designs' runs in a load case, in their order."""
         runner, runs = self._runners[case], {}
-        for place, run in runner.gateway.run(runner.offer, [runner.own_part(design) for design in designs], purpose):
+        parts = [design.part(runner.study.parameters) for design in designs]
+        for place, run in runner.gateway.run(runner.offer, parts, purpose):
             self._check_cancel()
             runs[place] = run
         return [(design, runs[place]) for place, design in enumerate(designs)]
+
+    def _is_time_for_requested(self) -> bool:
+        """Designers' runs may all lie in one corner, so they do not replace the start.
+
+        Nor do they count towards the runs that test the model, unless that corner is what it is to learn.
+        """
+        has_focus = self.joint.focus is not None
+        return all(case.taken >= (case.initial if has_focus else case.least_runs) for case in self.joint.cases.values())
+
+    def _tell_requested(self) -> None:
+        for name, plan in self.plan.cases.items():
+            taken = {run.design.key for run in self.runs_of[name]}
+            taken |= {design.key for case, design in self._under_way if case == name}
+            designs = [design for design in plan.requested if design.key not in taken]
+            self.joint.raise_budget(len(designs))
+            self._tell(name, self.fetch(designs, Purpose.REQUESTED, name))
 
     def _about_untried(self) -> list[str]:
         untried: dict[tuple[str, str], list[str]] = {}

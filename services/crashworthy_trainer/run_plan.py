@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
@@ -24,11 +25,15 @@ _ROOM_FOR_A_START = 10  # the learner's longest start
 
 @dataclass
 class CasePlan:
-    """`on_offer` are the rows of a table that the learner may pick. The others were asked for before."""
+    """`on_offer` are the rows of a table that the learner may pick. The others were asked for before.
+
+    Designers chose the `requested` ones, whose runs have finished and leave the budget alone.
+    """
 
     on_offer: list[Design] = field(default_factory=list)
     finished: list[Design] = field(default_factory=list)
     pending: list[Design] = field(default_factory=list)
+    requested: list[Design] = field(default_factory=list)
 
 
 class RunPlan:
@@ -48,7 +53,7 @@ class RunPlan:
         offered = {name: self._usable_rows(name, case) for name, case in tables.items()}
         self.held_out, aside = self._set_aside(has_reserve=not solvers)
         for name, case in tables.items():
-            kept = {case.own_part(design).key[:-1] for design in aside}
+            kept = {design.part(case.study.parameters).key[:-1] for design in aside}
             self.cases[name].on_offer = [design for design in offered[name] if design.key[:-1] not in kept]
         rows, wanted = sum(len(case.on_offer) for case in self.cases.values()), self._wanted(len(solvers or tables))
         self.budget = rows + self._resume(solvers, wanted) if solvers else min(wanted or rows, rows)
@@ -104,13 +109,13 @@ class RunPlan:
 
     def _resume(self, solvers: dict[str, Runner], wanted: int | None) -> int:
         """Take the ledger's runs, oldest first, as far as the budget goes; and return that budget."""
-        stored = []
+        stored, requested = [], []
         for name, case in solvers.items():
             space = case.study.space
-            runs = [run for run in case.gateway.stored(case.offer.name) if run.purpose == Purpose.TRAINING]
-            runs = [run for run in runs if case.takes(run.design)]
-            inside = space.contains(case.rows([run.design for run in runs]))
-            stored += [(name, run) for run, within in zip(runs, inside, strict=True) if within]
+            runs = [run for run in case.gateway.stored(case.offer.name) if case.takes(run.design)]
+            runs = list(compress(runs, space.contains(case.rows([run.design for run in runs]))))
+            stored += [(name, run) for run in runs if run.purpose == Purpose.TRAINING]
+            requested += [(name, run) for run in runs if run.purpose == Purpose.REQUESTED and run.finished]
         budget = wanted or min(max(DEFAULT_BUDGET, len(stored)), MAX_RUNS)
         if len(solvers) > 1:
             start = min(_ROOM_FOR_A_START, budget // len(solvers))
@@ -122,6 +127,8 @@ class RunPlan:
                 )
         for name, run in stored[:budget]:
             (self.cases[name].finished if run.finished else self.cases[name].pending).append(run.design)
+        for name, run in sorted(requested, key=lambda pair: -pair[1].id)[: max(MAX_RUNS - budget, 0)]:
+            self.cases[name].requested.append(run.design)
         return budget
 
     def _designs_of(self, case: Runner) -> int:

@@ -82,10 +82,6 @@ class Runner(DesignArrays):
         kinds = {name: isinstance(value, str) for name, value in design.values.items()}
         return kinds == {name: name in self._space.choices for name in self._space.names}
 
-    def own_part(self, design: Design) -> Design:
-        """A design of the whole study, without the parameters that this load case does not depend on."""
-        return Design({name: design.values[name] for name in self._space.names}, design.repeat)
-
     def responses(self, run: Run) -> Floats:
         """NaN throughout for a failed run, whose cause goes to `failures`."""
         if run.id not in self.seen:

@@ -9,14 +9,17 @@ from dataclasses import asdict
 from typing import Any
 
 import grpc
+import numpy as np
 from prometheus_client import Counter
 
+from crashworthy.arrays import Floats
 from crashworthy.errors import CancelledError, CrashworthyError, InputError, NotFoundError, OverloadedError
 from crashworthy.rpc.endpoint import Endpoint
 from crashworthy.rpc.gateway import GatewayClient
 from crashworthy.rpc.server import Server
 from crashworthy.rpc.status import status_of
 from crashworthy.rpc.trainer import state_of
+from crashworthy.space.designs import as_matrix
 from crashworthy.study import Study, parse_study
 from crashworthy.v1 import trainer_pb2 as pb
 from crashworthy_registry import Registry
@@ -25,6 +28,7 @@ from crashworthy_trainer.solver_runs import Offer, add_solver_service
 from crashworthy_trainer.training import Status, train
 
 MAX_RUNNING, MAX_WAITING, MAX_REMEMBERED = 4, 100, 1000
+MAX_FOCUS = 10_000  # as many designs as a server records
 
 TRAININGS = Counter("crashworthy_trainings", "Trainings that have ended.", ["state"])
 
@@ -47,6 +51,7 @@ class TrainerService:
     ) -> pb.StartTrainingResponse:
         study = parse_study(request.study, remote=True)
         study.require("requirements")
+        asked = _focus_of(request, study)
         offered = self._gateway.solvers()
         for case in (case for case in study.cases.values() if case.solver_name not in offered):
             lacks = f"the gateway has no solver {case.solver_name!r}; it has {', '.join(offered)}"
@@ -59,8 +64,8 @@ class TrainerService:
                 del self._trainings[old]
             training = self._trainings[key] = pb.Training(id=key, model=study.name, state=pb.TRAINING_STATE_QUEUED)
             self._cancels[key] = threading.Event()
-            self._threads.submit(self._train, key, study, self._cancels[key])
-        return pb.StartTrainingResponse(training=training)
+            self._threads.submit(self._train, key, study, asked, self._cancels[key])
+        return pb.StartTrainingResponse(training=training, focus_understood=True)
 
     def WatchTraining(
         self, request: pb.WatchTrainingRequest, context: grpc.ServicerContext
@@ -108,7 +113,7 @@ class TrainerService:
             self._trainings[key] = changed
             self._changed.notify_all()
 
-    def _train(self, key: str, study: Study, cancel: threading.Event) -> None:
+    def _train(self, key: str, study: Study, asked: Floats | None, cancel: threading.Event) -> None:
         def show(status: Status) -> None:
             self._update(key, state=pb.TRAINING_STATE_RUNNING, **asdict(status))
 
@@ -117,7 +122,7 @@ class TrainerService:
                 raise CancelledError("the training was cancelled before it began")
             show(Status("starting"))
             with recorded(study, show) as report:
-                result = train(study, self._gateway, self._registry, report, cancel)
+                result = train(study, self._gateway, self._registry, report, cancel, asked=asked)
             self._update(key, state=pb.TRAINING_STATE_SUCCEEDED, stage="done", result=asdict(result))
         except Exception as error:
             if not isinstance(error, CrashworthyError):
@@ -130,6 +135,16 @@ class TrainerService:
             ending = state_of(self._trainings[key])
         TRAININGS.labels(ending).inc()
         log.info("training ended", extra={"training": key, "model": study.name, "state": ending})
+
+
+def _focus_of(request: pb.StartTrainingRequest, study: Study) -> Floats | None:
+    if not request.focus:
+        return None
+    names = study.space.names
+    count, rest = divmod(len(request.focus), len(names))
+    if rest or count > MAX_FOCUS:
+        raise InputError(f"focus: has {len(request.focus)} values, not {len(names)} each for up to {MAX_FOCUS} designs")
+    return as_matrix(np.reshape(request.focus, (count, len(names))), names)
 
 
 def start_trainer(gateway: GatewayClient, registry: Registry, endpoint: Endpoint, offer: Offer | None = None) -> Server:

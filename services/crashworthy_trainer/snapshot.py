@@ -51,10 +51,10 @@ def snapshot(study: Study, gateway: GatewayClient, on_warning: Callable[[str], N
 def _usable(gateway: GatewayClient, case: Study) -> list[StoredRun]:
     space = case.space
     return [
-        run
+        replace(run, purpose=Purpose.TRAINING)  # so that the budget, which is their number, is spent
         for run in gateway.stored(case.solver_name)
         if run.finished
-        and run.purpose == Purpose.TRAINING
+        and run.purpose in (Purpose.TRAINING, Purpose.REQUESTED)
         and run.design.values.keys() == case.parameters.keys()
         and space.contains(space.as_row(run.design.values)[None])[0]
     ]

@@ -71,7 +71,7 @@ def try_design(study: Study, gateway: GatewayClient, design: Design) -> Trial:
     trials = {}
     for name, case in study.cases.items():
         try:
-            trials[name] = _try_case(case, gateway, Design({key: design.values[key] for key in case.parameters}))
+            trials[name] = _try_case(case, gateway, design.part(case.parameters))
         except InputError as error:
             raise InputError(f"load case {name}: {error}") from error
     each = trials.items()

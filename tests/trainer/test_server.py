@@ -1,6 +1,8 @@
 import json
+import math
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from crashworthy import InputError, NotFoundError, load_study
@@ -42,6 +44,13 @@ def test_a_study_from_the_wire_names_nothing_but_a_solver(keys, trainer):
         trainer.call(trainer._stub.StartTraining, StartTrainingRequest(study=json.dumps(study | keys)))
 
 
+@pytest.mark.parametrize(("focus", "message"), [([0.5] * 3, "has 3 values"), ([0.5, math.nan], "not a finite")])
+def test_a_focus_from_the_wire_must_be_whole_designs(focus, message, trainer):
+    request = StartTrainingRequest(study=load_study("study.yaml").by_name().to_yaml(), focus=focus)
+    with pytest.raises(InputError, match=message):
+        trainer.call(trainer._stub.StartTraining, request)
+
+
 def test_a_training_is_watched_and_cancelled(trainer):
     Path("hold").write_text("3")
     training = trainer.start(load_study("study.yaml")).id
@@ -56,8 +65,10 @@ def test_a_training_is_watched_and_cancelled(trainer):
 
 
 def test_the_commands_watch_and_list_a_training(trainer, cli):
-    training = trainer.start(load_study("study.yaml").changed("training", budget=8, initial=6)).id
+    study, asked = load_study("study.yaml").changed("training", budget=8, initial=6), np.array([[0.1, 0.1], [0.1, 0.2]])
+    training = trainer.start(study, asked).id
     result = cli("trainings", "watch", training, f"--trainer={trainer.address}", "--json").json
+    assert result["metrics"]["focus_feasible_share"] > 0.9 > result["metrics"]["feasible_share"]
     assert (result["model"], result["version"], result["runs"]) == ("part", 1, len(calls("end")))
     assert "part/1 is the challenger: 8 runs" in cli("trainings", "watch", training, f"--trainer={trainer.address}").out
     (listed,) = cli("trainings", "list", f"--trainer={trainer.address}", "--json").json["trainings"]

@@ -112,6 +112,12 @@ class JointLearner:
         self.cases[case].tell(designs, responses, made)
         self._working = self._final = self._in_focus = self._final_in_focus = None
 
+    def raise_budget(self, runs: int) -> None:
+        """Make room for runs that somebody else has paid for."""
+        self.budget += runs
+        for learner in self.cases.values():
+            learner.budget = self.budget
+
     @property
     def stop(self) -> Stop | None:
         """Why nothing more should be asked; None while the loop should go on."""
