@@ -295,6 +295,15 @@ def test_a_failed_or_invalid_run_has_no_verdict_and_tells_nothing_of_the_server(
     assert invalid.failure == "the run is not valid: y is 0.25, and `validity` asks for at least 0.3"
 
 
+def test_a_run_that_hit_nothing_does_not_pass_an_upper_limit(platform):
+    def solver(a, b):
+        return {"force": np.zeros(5), "deformation": np.arange(5.0)}
+
+    corridor = {"corridor": {"sections": [{"to": 30, "max": 100}]}}
+    run = platform(Study(name="part", parameters=SQUARE, solver=solver, requirements=corridor)).solved(GOOD)
+    assert (run.state, run.verdict, run.failure) == ("failed", None, "the force is zero throughout: nothing was hit")
+
+
 def test_a_fault_of_the_machine_is_no_result_and_fetching_starts_no_run(platform):
     script = SCRIPT + "if log.with_name('full').exists(): sys.exit('/scratch/x: MemoryError')\n"
     Path("full").touch()

@@ -14,7 +14,7 @@ from crashworthy.model.answers import Verdict
 from crashworthy.model.solver_runs import SolverRun, SolverRunState
 from crashworthy.runs import FILES_ARE_IN, Availability, Lookup, Run
 from crashworthy.study import Study
-from crashworthy.study.load_cases import qualified
+from crashworthy.study.load_cases import in_case, qualified
 from crashworthy.study.scoring import responses
 from crashworthy_trainer.solver_runs.store import Request
 
@@ -62,8 +62,8 @@ def judged(request: Request, study: Study, found: Mapping[str, Lookup], awaited:
         margins={qualified(name, key): value for name, case in each for key, value in case.margins.items()},
         responses={qualified(name, key): value for name, case in each for key, value in case.responses.items()},
         curves={qualified(name, key): values for name, case in each for key, values in case.curves.items()},
-        failure="; ".join(_of_case(name, case.failure) for name, case in each if case.failure),
-        warnings=tuple(_of_case(name, text) for name, case in each for text in case.warnings),
+        failure="; ".join(in_case(name, case.failure) for name, case in each if case.failure),
+        warnings=tuple(in_case(name, text) for name, case in each for text in case.warnings),
         ledger_runs=tuple(dict.fromkeys(run.id for lookup in found.values() for run in lookup.runs if run.id)),
     )
     if state != SolverRunState.SUCCEEDED:
@@ -94,7 +94,9 @@ def _scored(study: Study, run: Run) -> _Case:
     try:
         values = dict(zip(study.criteria, responses(study.requirements, run.outcome).tolist(), strict=True))
     except RunError as error:
-        cause = str(error).partition(FILES_ARE_IN)[0]
+        if not run.outcome.failure:  # the requirements cannot be applied to it, which the ledger does not record
+            return _Case(SolverRunState.FAILED, str(error).partition(";")[0])
+        cause = run.outcome.failure.partition(FILES_ARE_IN)[0]
         vague = f"the solver gave no usable result; for the cause, {ask}"
         return _Case(SolverRunState.FAILED, cause if _HARMLESS_CAUSE.fullmatch(cause) else vague)
     margins = {criterion: float(criterion.margin(value)) for criterion, value in values.items()}
@@ -106,7 +108,3 @@ def _scored(study: Study, run: Run) -> _Case:
         curves=run.outcome.curves,
         warnings=(f"not all of the run could be checked; for the warning, {ask}",) if run.outcome.warnings else (),
     )
-
-
-def _of_case(name: str, text: str) -> str:
-    return f"{name}: {text}" if name else text

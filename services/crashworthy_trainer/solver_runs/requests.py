@@ -11,6 +11,7 @@ from typing import Any
 from prometheus_client import Counter
 
 from crashworthy.errors import (
+    CancelledError,
     CrashworthyError,
     InputError,
     NotFoundError,
@@ -144,7 +145,8 @@ class Requests:
         except Exception as error:
             if not self._stopped.is_set():
                 log.error("a requested run was not made", extra={"solver": run.solver, "cause": str(error)})
-            return is_licence_failure(str(error)) or not isinstance(error, UnavailableError | OverloadedError)
+            will_pass = isinstance(error, UnavailableError | OverloadedError | CancelledError)
+            return is_licence_failure(str(error)) or not will_pass
         return True
 
 
