@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from crashworthy.errors import InputError
+from crashworthy.rpc.endpoint import TRAINER_PORT
 from crashworthy_api.models import load_model
 from crashworthy_cli.output import warn_of
 
@@ -21,6 +22,8 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing 
 Seed = Annotated[int, Option(min=0, help="Seed of the random numbers.")]
 Workers = Annotated[int | None, Option(help="Solver runs at a time.", show_default=False)]
 Gateway = Annotated[str | None, Option(help="Use the gateway at host:port, not a private one.", show_default=False)]
+Trainer = Annotated[str, Option(help="The trainer's host:port.", envvar="CRASHWORTHY_TRAINER")]
+LOCAL_TRAINER = f"localhost:{TRAINER_PORT}"
 Server = Annotated[
     str | None, Option(help="Ask the inference service at host:port.", envvar="CRASHWORTHY_SERVER", show_default=False)
 ]

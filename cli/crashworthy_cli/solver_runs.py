@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from crashworthy.files import read_text
-from crashworthy.rpc.endpoint import SOLVER_TOKEN, TRAINER_PORT
-from crashworthy_cli.options import Json, Values, parse_values
+from crashworthy.rpc.endpoint import SOLVER_TOKEN
+from crashworthy_cli.options import LOCAL_TRAINER, Json, Trainer, Values, parse_values
 from crashworthy_cli.output import design_text, emit, extent_text, note, say, table, verdict, warn
 
 if TYPE_CHECKING:
@@ -17,9 +17,7 @@ if TYPE_CHECKING:
     from crashworthy.model.solver_runs import Quota, SolverRun
     from crashworthy_trainer.solver_runs import Offer
 
-Trainer = Annotated[str, Option(help="The trainer's host:port.", envvar="CRASHWORTHY_TRAINER")]
 Wait = Annotated[bool, Option("--wait", help="Wait until the run has ended.")]
-_LOCAL_TRAINER = f"localhost:{TRAINER_PORT}"
 
 _PANEL = "Solver runs for CAD tools"
 Offered = Annotated[
@@ -44,7 +42,7 @@ def offer_of(files: list[Path] | None, token_file: Path | None, quota: int, hour
     return Offer([load_study(file) for file in files or ()], token.strip() or None, quota, hours, port)
 
 
-def offers(trainer: Trainer = _LOCAL_TRAINER, as_json: Json = False) -> None:
+def offers(trainer: Trainer = LOCAL_TRAINER, as_json: Json = False) -> None:
     """List the studies whose solver a trainer lets you ask, and what is left of the quota."""
     from crashworthy.rpc.solver import SolverClient
 
@@ -63,7 +61,7 @@ def offers(trainer: Trainer = _LOCAL_TRAINER, as_json: Json = False) -> None:
 def ask(
     study: Annotated[str, Argument(metavar="NAME", help="That of a study which the trainer offers.")],
     values: Values = None,
-    trainer: Trainer = _LOCAL_TRAINER,
+    trainer: Trainer = LOCAL_TRAINER,
     wait: Wait = False,
     as_json: Json = False,
 ) -> None:
@@ -82,7 +80,7 @@ def ask(
 
 def result(
     run: Annotated[str, Argument(metavar="ID", help="As `solver ask` printed it.")],
-    trainer: Trainer = _LOCAL_TRAINER,
+    trainer: Trainer = LOCAL_TRAINER,
     wait: Wait = False,
     as_json: Json = False,
 ) -> None:

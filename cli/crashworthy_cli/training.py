@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option, Typer
 
 from crashworthy.errors import percent
-from crashworthy.rpc.endpoint import TRAINER_PORT
 from crashworthy_api import learning
 from crashworthy_api.arguments import AnyStudy, Listener, as_study
 from crashworthy_api.focus import asked_designs
-from crashworthy_cli.options import Gateway, Json, StudyFile, Values, Workers, parse_values
+from crashworthy_cli.options import LOCAL_TRAINER, Gateway, Json, StudyFile, Trainer, Values, Workers, parse_values
 from crashworthy_cli.output import design_text, emit, note, progress, say, table, warn, warn_of
 
 if TYPE_CHECKING:
@@ -21,9 +20,7 @@ if TYPE_CHECKING:
 solver_app = Typer(help="Try a study's solver, or ask a trainer for a run.", no_args_is_help=True)
 trainings_app = Typer(help="List, watch and cancel a trainer service's trainings.", no_args_is_help=True)
 
-Trainer = Annotated[str, Option(help="The trainer's host:port.", envvar="CRASHWORTHY_TRAINER")]
 TrainingId = Annotated[str, Argument(metavar="ID")]
-_LOCAL_TRAINER = f"localhost:{TRAINER_PORT}"
 _CHANGES_SHOWN = 40  # a line for each parameter of a large study; a morphed mesh changes thousands
 
 
@@ -112,7 +109,7 @@ def _show(result: dict[str, Any], as_json: bool) -> None:
 
 
 @trainings_app.command("list")
-def list_trainings(trainer: Trainer = _LOCAL_TRAINER, as_json: Json = False) -> None:
+def list_trainings(trainer: Trainer = LOCAL_TRAINER, as_json: Json = False) -> None:
     """The trainings since the trainer started."""
     from crashworthy.rpc.trainer import TrainerClient, state_of
 
@@ -128,7 +125,7 @@ def list_trainings(trainer: Trainer = _LOCAL_TRAINER, as_json: Json = False) -> 
 
 
 @trainings_app.command()
-def watch(training: TrainingId, trainer: Trainer = _LOCAL_TRAINER, as_json: Json = False) -> None:
+def watch(training: TrainingId, trainer: Trainer = LOCAL_TRAINER, as_json: Json = False) -> None:
     """Follow a training to its end."""
     from google.protobuf.json_format import MessageToDict
 
@@ -145,7 +142,7 @@ def watch(training: TrainingId, trainer: Trainer = _LOCAL_TRAINER, as_json: Json
 
 
 @trainings_app.command()
-def cancel(training: TrainingId, trainer: Trainer = _LOCAL_TRAINER) -> None:
+def cancel(training: TrainingId, trainer: Trainer = LOCAL_TRAINER) -> None:
     """Stop a training. Its runs stay in the ledger."""
     from crashworthy.rpc.trainer import TrainerClient, state_of
 
