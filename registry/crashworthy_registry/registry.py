@@ -128,10 +128,21 @@ class Registry(Reader):
         self.call(_unless_it_exists, self.client.create_registered_model, name)
         self.call(self.client.set_registered_model_tag, name, MARK, "1")
         tags = {**tags, CHECKSUM: checksum}
-        number = self.call(self.client.create_model_version, name, location, run, tags, model_id=model_id).version
+        number = self._first_of(
+            self.call(self.client.create_model_version, name, location, run, tags, model_id=model_id)
+        )
         if is_challenger:
             self.call(self.client.set_registered_model_alias, name, CHALLENGER, number)
         return self.resolve(ModelRef(name, version=int(number)))
+
+    def _first_of(self, made: ModelVersion) -> str:
+        """The number of the version. If a reply was lost, the request was sent again, and its twins are removed."""
+        of_run = self._search(self.client.search_model_versions, f"name = '{made.name}' AND run_id = '{made.run_id}'")
+        first, *twins = sorted({int(made.version), *(int(v.version) for v in of_run if v.source == made.source)})
+        for twin in twins:
+            with suppress(AccessError, NotFoundError):
+                self.call(self.client.delete_model_version, made.name, str(twin))
+        return str(first)
 
     def _place_for_model(self, run: Run) -> tuple[str, str | None]:
         """The location and id of a new logged model, whose files `mlflow gc` leaves when it removes the run's."""

@@ -121,6 +121,8 @@ class EarlierRuns:
         model = study.name.removesuffix(f".{case}") if is_case else study.name
         unused = f"its {count} earlier runs are not used" if count > 1 else "its earlier runs are not used (it has 1)"
         changed = f"the solver's files or options have changed, so {unused}"
+        if study.training.prior:
+            return [f"{changed}, except through the prior if that has learned them"]
         prior = "starts from the model that was trained on them"
         if isinstance(self._solver, InMemorySolver):
             return [f"{changed}; `train(study, prior={model + '@challenger'!r})` {prior}"]

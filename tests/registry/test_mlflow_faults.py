@@ -113,6 +113,15 @@ def test_an_outage_at_any_step_of_a_registration_is_waited_out(proxy, exported, 
     assert registry.file(version, "study.yaml") == b"name: x"
 
 
+def test_a_lost_reply_registers_no_second_version(proxy, exported, monkeypatch):
+    registry, tries = Registry(proxy.uri), count()
+    monkeypatch.setattr("crashworthy_registry.faults._FIRST_PAUSE", 0.001)
+    proxy.late_fault = lambda method, path: 503 if path.endswith("model-versions/create") and next(tries) < 2 else None
+    assert register(registry, exported, "echoed").number == 1
+    assert next(tries) == 3
+    assert ([v.number for v in registry.versions("echoed")], registry.aliases()["echoed"]) == ([1], {"challenger": 1})
+
+
 def test_waiting_ends_and_a_refusal_is_not_waited_for(proxy, caplog):
     proxy.fault = lambda *_: 503
     with pytest.raises(UnavailableError):

@@ -20,6 +20,7 @@ class _Forwarder(BaseHTTPRequestHandler):
                 connection.request(self.command, self.path, body, dict(self.headers))
                 reply = connection.getresponse()
                 status, content = reply.status, reply.read()
+            status = self.server.late_fault(self.command, self.path) or status
         with suppress(ConnectionError):
             self.send_response(status)
             self.send_header("Content-Length", str(len(content)))
@@ -33,7 +34,10 @@ class _Forwarder(BaseHTTPRequestHandler):
 
 
 class Proxy(ThreadingHTTPServer):
-    """`fault(method, path)` gives the status to answer with, or None to pass the request on. It may also block."""
+    """`fault(method, path)` gives the status to answer with, or None to pass the request on. It may also block.
+
+    `late_fault` does the same after the server has acted on the request.
+    """
 
     def __init__(self, target=None):
         super().__init__(("127.0.0.1", 0), _Forwarder)
@@ -42,7 +46,7 @@ class Proxy(ThreadingHTTPServer):
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
 
     def mend(self):
-        self.fault = lambda method, path: None
+        self.fault = self.late_fault = lambda method, path: None
 
     def close(self):
         self.shutdown()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crashworthy.model.answers import CRASHWORTHY, OUT_OF_DOMAIN
+from crashworthy.study.load_cases import in_case
 from crashworthy_training.feasibility import FeasibilityModel
 from crashworthy_training.joint_model import JointModel
 from crashworthy_training.prior_model import ASKED, PriorModel
@@ -18,7 +19,8 @@ _SEARCHING_RUNS = 7  # and three for each parameter: the fewest with which a tra
 class Shift:
     """How far a response's runs bear out the prior, from 0 to 1; None if it had none, or if it `is_unused`.
 
-    A prior is unused for a response that is exactly a polynomial, or that too few runs have reached.
+    A prior is unused for a response that is exactly a polynomial, or that too few runs have reached, and
+    where every design has been run.
     `change` is the 5th, 50th and 95th percentile over the designs of the new prediction less the old one. It is
     relative to the old one, unless that comes near zero.
     """
@@ -60,7 +62,7 @@ class Revision:
                 yield f"{self.prior} is misleading for {shift.response}: the runs do not follow it, so it is not used"
         for case, runs in self.thinly_run.items():
             yield (
-                f"{case + ': ' if case else ''}{runs} runs can miss a change that moves only a part of the designs. "
+                f"{in_case(case, runs)} runs can miss a change that moves only a part of the designs. "
                 f"The probabilities and the estimated error trust {self.prior} there. Before you rely on a verdict, "
                 "train on with a larger budget, or measure the error with `crashworthy models audit`"
             )
@@ -78,10 +80,12 @@ def revision_of(prior: PriorModel, model: JointModel) -> Revision:
         ]
     designs, before, was = designs[both], before[both], codes[both] == CRASHWORTHY
     after, names, shifts = model.responses(designs)[0], [criterion.name for criterion in model.criteria], []
-    surrogates = [surrogate for case in model.cases.values() for surrogate in case.surrogates_]
-    for k, (criterion, surrogate) in enumerate(zip(model.criteria, surrogates, strict=True)):
+    fitted = [
+        (s, bool(case.old and case.old[j])) for case in model.cases.values() for j, s in enumerate(case.surrogates_)
+    ]
+    for k, (criterion, (surrogate, has_prior)) in enumerate(zip(model.criteria, fitted, strict=True)):
         belief = surrogate.belief_ if isinstance(surrogate, AveragedKriging) else None
-        is_unused = isinstance(surrogate, AveragedKriging) and surrogate.old is not None and belief is None
+        is_unused = belief is None and has_prior
         reached = after[:, names.index(criterion.depth_name)] > criterion.start if criterion.start else slice(None)
         if criterion.name not in prior.matches or not len(old := before[reached, prior.matches[criterion.name]]):
             shifts.append(Shift(criterion.name, criterion.unit, belief, is_unused=is_unused))
