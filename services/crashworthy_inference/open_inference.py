@@ -1,11 +1,12 @@
 """The Open Inference Protocol over gRPC."""
 
+import logging
 from typing import Any
 
 from google.protobuf.message_factory import GetMessageClass
 from grpc import ServicerContext
 
-from crashworthy.errors import InputError, OverloadedError
+from crashworthy.errors import InputError
 from crashworthy_inference import open_inference_calls as calls
 from crashworthy_inference.handlers import Handlers
 from crashworthy_inference.open_inference_schema import FILE
@@ -22,6 +23,8 @@ _CONTENTS = {
     TEXT: "bytes_contents",
 }
 
+log = logging.getLogger("crashworthy")
+
 
 def _message(kind: str, /, **fields: Any) -> Any:
     return GetMessageClass(FILE.message_types_by_name[kind])(**fields)
@@ -33,6 +36,7 @@ class OpenInference:
 
     def __init__(self, handlers: Handlers) -> None:
         self._handlers = handlers
+        self._warned: set[str] = set()
 
     def ServerLive(self, request: Any, context: ServicerContext) -> Any:
         return _message("ServerLiveResponse", live=True)
@@ -69,22 +73,24 @@ class OpenInference:
                 tensor.contents.bytes_contents.extend([text.encode() for text in values])
             else:
                 tensor.contents.fp64_contents.extend(values.ravel().tolist())
+        for key, text in found.parameters.items():
+            response.parameters.add(key=key).value.string_param = text
         # Triton's clients, which ask in the raw form, take replies of any size.
-        if not raw and not parameters.get("large_reply"):
-            _check_size(response)
+        if not raw:
+            self._warn_if_large(response)
         return response
+
+    def _warn_if_large(self, response: Any) -> None:
+        """A channel's limit cannot be seen from here. One that drops the reply gives an error with no way out."""
+        if response.model_name not in self._warned and (size := response.ByteSize()) > STOCK_LIMIT:
+            self._warned.add(response.model_name)
+            fitting = int(0.9 * response.outputs[0].shape[0] * STOCK_LIMIT / size)  # others may have longer names
+            log.warning(
+                "a reply has over 4 MiB, so its caller must raise grpc.max_receive_message_length, or ask for less",
+                extra={"model": response.model_name, "designs_that_fit": fitting},
+            )
 
 
 def _input(tensor: Any, raw: bytes | None) -> Tensor:
     listed = getattr(tensor.contents, _CONTENTS.get(tensor.datatype, "fp64_contents"))
     return decoded(tensor.name, tensor.datatype, list(tensor.shape), list(listed) if raw is None else raw)
-
-
-def _check_size(response: Any) -> None:
-    """The caller's channel would drop the reply, with an error that names no way out."""
-    if (size := response.ByteSize()) > STOCK_LIMIT:
-        fitting = int(0.9 * response.outputs[0].shape[0] * STOCK_LIMIT / size)  # other answers may have longer names
-        raise OverloadedError(
-            f"the reply would have {size / 2**20:.1f} MiB, and a gRPC channel takes 4 MiB by default; send at most "
-            f"{fitting} designs, ask for fewer outputs, or raise the channel's limit and set the parameter large_reply"
-        )

@@ -5,10 +5,14 @@ The input is a tensor for each parameter, or one tensor `design` with a column a
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Any
 
+from pydantic import TypeAdapter, ValidationError
+
 from crashworthy import __version__
-from crashworthy.errors import InputError, NotFoundError, UnavailableError, suggest
+from crashworthy.errors import InputError, NotFoundError, UnavailableError, listing, suggest
+from crashworthy.model.limits import Limits, checked
 from crashworthy_inference import tensors
 from crashworthy_inference.handlers import Handlers
 from crashworthy_inference.tensors import TEXT, Tensor
@@ -16,9 +20,11 @@ from crashworthy_inference.tensors import TEXT, Tensor
 OUTPUTS = {"verdict": TEXT, "probability": "FP64", "governing": TEXT, "margins": "FP64"}
 SERVER = {"name": "crashworthy", "version": __version__, "extensions": ["binary_tensor_data"]}
 
-_PARAMETERS = ("min_probability", "large_reply", "binary_data_output")
-_IGNORED = ("content_type", "headers", "priority", "timeout")
-"""The clients of MLServer and Triton send these, and none could change a verdict."""
+_QUESTION = ("min_probability", "limits")
+"""The request parameters that change a verdict."""
+_MISSPELT = 0.85  # difflib's likeness of a name that is a letter or two off
+_MOST_PARAMETERS = 1000
+_JSON = TypeAdapter[Any](Any)  # unlike the standard library's reader, it bounds the nesting
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,7 @@ class Inferred:
     model: str
     version: str
     outputs: dict[str, Tensor]
+    parameters: dict[str, str]
 
 
 def reference(name: str, version: str) -> str:
@@ -65,10 +72,10 @@ def infer(
     """The `wanted` outputs, or else all.
 
     Raises:
-        InputError: An input, output or parameter is unknown. To pass over one would answer another question.
+        InputError: An input or output is unknown, or a parameter that would change the verdict is misspelt.
     """
     classifier, given = handlers.catalog.get(model), dict[str, Tensor]()
-    card, min_probability = classifier.card, _min_probability(parameters)
+    card, ignored = classifier.card, _ignored(parameters)
     for name in (name for name in wanted if name not in OUTPUTS):
         raise InputError(f"unknown output {name[:100]!r}; {suggest(name, OUTPUTS)}")
     for name, tensor in inputs:
@@ -78,16 +85,26 @@ def infer(
     if list(given) == ["design"] and "design" not in card.space.names:
         handlers.catalog.check_columns(model, classifier)
         designs = tensors.packed(given["design"], card.parameters)
-    answers = handlers.check_many(classifier, designs, min_probability)
+    answers = handlers.check_many(classifier, designs, _min_probability(parameters), _limits(parameters))
     found = dict(
         zip(OUTPUTS, (answers.verdicts, answers.probabilities, answers.governing, answers.margins), strict=True)
     )
-    return Inferred(card.name, str(card.version), {name: found[name] for name in wanted or found})
+    told = {"ignored_parameters": listing(ignored)} if ignored else {}
+    return Inferred(card.name, str(card.version), {name: found[name] for name in wanted or found}, told)
+
+
+def _ignored(parameters: Mapping[str, Any]) -> list[str]:
+    """Those that mean nothing here. Clients and gateways add their own, so only a misspelling of ours is refused."""
+    names = sorted(name[:100] for name in parameters.keys() - {*_QUESTION, "binary_data_output"})
+    if len(names) > _MOST_PARAMETERS:
+        raise InputError(f"a request may have {_MOST_PARAMETERS} parameters, not {len(names)}")
+    for name in names:
+        if meant := get_close_matches(name.casefold(), _QUESTION, cutoff=_MISSPELT):
+            raise InputError(f"unknown request parameter {name!r}; did you mean {meant[0]!r}?")
+    return names
 
 
 def _min_probability(parameters: Mapping[str, Any]) -> float | None:
-    for name in sorted(parameters.keys() - {*_PARAMETERS, *_IGNORED}):
-        raise InputError(f"unknown request parameter {name[:100]!r}; {suggest(name, _PARAMETERS)}")
     if "min_probability" not in parameters:
         return None
     try:
@@ -95,3 +112,14 @@ def _min_probability(parameters: Mapping[str, Any]) -> float | None:
         return float(str(parameters["min_probability"]))
     except ValueError:
         raise InputError('min_probability must be a number, or text such as "0.9"') from None
+
+
+def _limits(parameters: Mapping[str, Any]) -> Limits | None:
+    """The protocol's parameters cannot be nested, so they may come as JSON text."""
+    if "limits" not in parameters:
+        return None
+    given = parameters["limits"]
+    try:
+        return checked(_JSON.validate_json(given) if isinstance(given, str) else given)
+    except ValidationError:
+        raise InputError('limits must be JSON text such as {"hic": {"max": 700}}') from None

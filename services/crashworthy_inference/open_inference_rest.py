@@ -117,7 +117,7 @@ def _infer(handlers: Handlers, request: Request, body: bytes) -> Response:
             output["data"] = np.ma.masked_invalid(values.ravel()).tolist()
         outputs.append(output)
     reply = {"model_name": found.model, "model_version": found.version, "id": question.id or "", "outputs": outputs}
-    text = json.dumps(reply, separators=(",", ":")).encode()
+    text = json.dumps(reply | {"parameters": found.parameters}, separators=(",", ":")).encode()
     if not raw:
         return Response(text, media_type="application/json")
     return Response(b"".join([text, *raw]), 200, {_JSON_LENGTH: str(len(text))}, "application/octet-stream")

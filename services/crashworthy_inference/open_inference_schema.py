@@ -27,7 +27,7 @@ _MESSAGES = {
         "6 outputs Wanted*", "7 raw_input_contents bytes*",
     ],
     "ModelInferResponse": [
-        "1 model_name string", "2 model_version string", "3 id string", "5 outputs Tensor*",
+        "1 model_name string", "2 model_version string", "3 id string", "4 parameters Entry*", "5 outputs Tensor*",
         "6 raw_output_contents bytes*",
     ],
     "Tensor": ["1 name string", "2 datatype string", "3 shape int64*", "5 contents Contents"],

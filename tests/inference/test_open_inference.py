@@ -95,6 +95,12 @@ def test_min_probability_is_honoured_and_a_misspelt_one_refused(triton, client):
         triton.ask("crashbox", edge, parameters={"min_probabilty": 0.9})
 
 
+def test_limits_are_honoured_and_a_gateways_own_parameters_passed_over(triton):
+    tighter = {"limits": '{"front.intrusion": {"max": 30}}', "trace_id": "7", "explain": True}
+    assert triton.ask("rail", COLUMNS, parameters=tighter)("verdict")[0] == b"unworthy"
+    assert triton.ask("rail", COLUMNS, parameters={"trace_id": "7"})("verdict")[0] == b"crashworthy"
+
+
 def test_plain_json(web):
     reply = web.post("/v2/models/crashbox/versions/2/infer", json=question() | {"id": "7"}).json()
     outputs = {output["name"]: output for output in reply["outputs"]}
@@ -123,6 +129,9 @@ def test_plain_json(web):
         (question() | {"outputs": [{"name": "verdicts"}]}, "did you mean 'verdict'"),
         (question() | {"min_probability": 0.9}, "min_probability: Extra inputs"),
         (question() | {"parameters": {"min_probability": None}}, "must be a number"),
+        (question() | {"parameters": {"limit": "{}"}}, "did you mean 'limits'"),
+        (question() | {"parameters": {"limits": "[" * 10_000}}, "must be JSON text"),
+        (question() | {"parameters": {"limits": {"section_1": 50}}}, "say which side"),
         ({"inputs": []}, "missing parameter"),
     ],
 )
@@ -132,20 +141,20 @@ def test_a_wrong_request_is_told_its_fault(web, body, cause):
     assert cause in reply.json()["error"]
 
 
-def test_a_reply_that_a_stock_channel_would_drop_is_refused_with_the_way_out(served):
-    def request(count):
-        made = service_pb2.ModelInferRequest(model_name="rail")
-        made.inputs.add(name="design", datatype="FP64", shape=[count, 4]).contents.fp64_contents.extend(
-            [2, 0, 75, 99] * count
-        )
-        return made
+def test_a_large_reply_reaches_a_channel_that_takes_it_and_the_log_says_what_fits_a_stock_one(served, caplog):
+    def ask(count, **limit):
+        request = service_pb2.ModelInferRequest(model_name="rail")
+        request.parameters["trace"].string_param = "7"
+        design = request.inputs.add(name="design", datatype="FP64", shape=[count, 4])
+        design.contents.fp64_contents.extend([2, 0, 75, 99] * count)
+        with grpc.insecure_channel(served[0], [(f"grpc.{key}", size) for key, size in limit.items()]) as channel:
+            return service_pb2_grpc.GRPCInferenceServiceStub(channel).ModelInfer(request)
 
-    with grpc.insecure_channel(served[0]) as channel:
-        infer = service_pb2_grpc.GRPCInferenceServiceStub(channel).ModelInfer
-        with pytest.raises(grpc.RpcError, match="large_reply") as refusal:
-            infer(request(70_000))
-        fitting = int(refusal.value.details().split("at most ")[1].split()[0])
-        assert infer(request(fitting)).outputs[0].shape == [fitting]
+    reply = ask(70_000, max_receive_message_length=2**24)
+    assert reply.ByteSize() > 4 * 2**20
+    assert reply.parameters["ignored_parameters"].string_param == "trace"
+    fitting = caplog.records[-1].designs_that_fit
+    assert ask(fitting).outputs[0].shape == [fitting]
 
 
 def test_only_the_probes_need_no_token(rail_folder):
