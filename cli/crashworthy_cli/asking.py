@@ -1,13 +1,14 @@
 """Ask a model: in this process, or through an inference service."""
 
 import sys
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from crashworthy.errors import InputError
+from crashworthy.errors import InputError, RefusedError
 from crashworthy.model.reference import pinned
 from crashworthy_cli.options import (
     AnyModel,
@@ -25,7 +26,7 @@ from crashworthy_cli.output import design_text, emit, extent_text, note, say, ta
 
 if TYPE_CHECKING:
     from crashworthy.criteria import Criterion
-    from crashworthy.model.answers import Answer
+    from crashworthy.model.answers import Answer, Response
     from crashworthy.model.info import ModelInfo
     from crashworthy.model.limits import Limits
 
@@ -70,13 +71,17 @@ class Asked:
         if not answer.margins:
             say(_why_outside(self.card, answer.governing))
             return
-        header = ["Requirement", "Margin", *["Predicted", "90 % interval"] * bool(answer.responses), ""]
-        table(header, (_row(requirement, answer) for requirement in self.requirements))
+        try:
+            responses = answer.responses
+        except RefusedError:  # the model or the server is of an earlier release
+            responses = {}
+        header = ["Requirement", "Margin", *["Predicted", "90 % interval"] * bool(responses), ""]
+        table(header, (_row(requirement, answer, responses) for requirement in self.requirements))
 
 
-def _row(requirement: "Criterion", answer: "Answer") -> list[object]:
-    predicted: list[object] = ["not reached", ""] if answer.responses else []
-    if response := answer.responses.get(requirement.name):
+def _row(requirement: "Criterion", answer: "Answer", responses: Mapping[str, "Response"]) -> list[object]:
+    predicted: list[object] = ["not reached", ""] if responses else []
+    if response := responses.get(requirement.name):
         predicted = [response.value, extent_text((response.low, response.high))]
     return [
         str(requirement),
@@ -113,7 +118,7 @@ def check(
     decimal: Annotated[
         str | None, Option(help="The file's decimal mark, . or , if it is ambiguous.", show_default=False)
     ] = None,
-    responses: Annotated[bool, Option("--responses", help="Also predict each response, with its interval.")] = False,
+    responses: Annotated[bool, Option("--responses", help="With --json, add each response and its interval.")] = False,
     minima: Minima = None,
     maxima: Maxima = None,
     min_probability: Probability = None,

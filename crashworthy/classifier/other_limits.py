@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from crashworthy.arrays import Floats, Mask
+from crashworthy.arrays import Floats, Ints, Mask
 from crashworthy.classifier.responses import ResponseDistribution
 from crashworthy.criteria import Criterion, margins
 from crashworthy.model.answers import CRASHWORTHY, OUT_OF_DOMAIN, UNWORTHY
 from crashworthy.model.info import ModelInfo
 from crashworthy.uncertainty.pass_events import PassEvents
 
-NEEDED = ["verdict", "governing", "means", "deviations"]
+NEEDED = ["verdict", "probability", "governing", "means", "deviations"]
 """The outputs of the graph from which all others are worked out anew."""
 
 
@@ -26,6 +26,10 @@ def reached(requirements: Sequence[Criterion], medians: Floats) -> Mask:
     return found
 
 
+def _allows_more(one: Criterion, other: Criterion) -> bool:
+    return one.bounds[0] < other.bounds[0] or one.bounds[1] > other.bounds[1]
+
+
 class OtherLimits:
     """`asked` are the `trained` model's requirements with some limits replaced."""
 
@@ -34,6 +38,8 @@ class OtherLimits:
     ) -> None:
         self._trained, self._asked, self._distributions = trained, asked, distributions
         self._scales = np.array([c.scale_or(each.size) for c, each in zip(asked, distributions, strict=True)])
+        self._is_any_looser = any(map(_allows_more, asked, trained.requirements))
+        self._is_any_tighter = any(map(_allows_more, trained.requirements, asked))
         self._cases: list[tuple[list[int], PassEvents]] = []
         cases = {case.name: case.requirements for case in trained.load_cases} or {"": trained.requirement_names}
         for case, names in cases.items():
@@ -42,7 +48,7 @@ class OtherLimits:
             self._cases.append((columns, PassEvents.of(own)))
 
     def outputs(
-        self, codes: np.ndarray, causes: np.ndarray, medians: Floats, deviations: Floats
+        self, codes: Ints, own_probability: Floats, causes: Ints, medians: Floats, deviations: Floats
     ) -> dict[str, np.ndarray]:
         """All of a graph's outputs, from those in NEEDED."""
         inside = codes != OUT_OF_DOMAIN
@@ -52,6 +58,11 @@ class OtherLimits:
             with np.errstate(over="ignore"):
                 below = [self._below(columns[k], limit, medians, deviations, upper) for k, limit, upper in each]
             probability *= events.probability(np.column_stack(below))
+        # With the paper's method, the model's own probability comes from another surrogate than the responses.
+        if not self._is_any_looser:
+            probability = np.minimum(probability, own_probability)
+        if not self._is_any_tighter:
+            probability = np.maximum(probability, own_probability)
         found = margins(self._asked, np.where(reached(self._asked, medians), medians, np.nan))
         verdicts = np.where(probability >= self._trained.min_probability, CRASHWORTHY, UNWORTHY)
         return {
@@ -65,11 +76,8 @@ class OtherLimits:
 
     def _below(self, k: int, limit: float, medians: Floats, deviations: Floats, is_upper: bool) -> Floats:
         """The chance that response k lies below the limit. It never falls as the limit rises."""
-        requirements, distribution, moments = (
-            self._trained.requirements,
-            self._distributions[k],
-            (medians[:, k], deviations[:, k]),
-        )
+        requirements, distribution = self._trained.requirements, self._distributions[k]
+        moments = medians[:, k], deviations[:, k]
         # A deformation that may not get to a section's start ends the cases there.
         limit = min(limit, self._asked[k].bounds[1])
         starts = [c.start for c in requirements if c.start and c.depth_name == requirements[k].name]

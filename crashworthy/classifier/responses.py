@@ -35,9 +35,11 @@ class ResponseDistribution:
     far_widening: float
 
     def interval(self, medians: Floats, deviations: Floats) -> tuple[Floats, Floats]:
+        """The ends of the 90 % interval, widened as a limit would be that lay there."""
         centres = self.warp(medians)
         half = self.quantile * deviations / self.warp.stretch(centres)
-        return self.warp.inverse(centres - half), self.warp.inverse(centres + half)
+        low, high = (self.warp.inverse(self._lengthened(self._shortened(centres) + way)) for way in (-half, half))
+        return low, high
 
     def below(self, limit: float, medians: Floats, deviations: Floats, *, is_upper: bool) -> Floats:
         """The chance of lying below a trained limit, as the graph has it."""
@@ -66,6 +68,10 @@ class ResponseDistribution:
     def _shortened(self, warped: Floats) -> Floats:
         beyond = warped - np.clip(warped, self.knots[0], self.knots[-1])
         return np.interp(warped, self.knots, self._short_knots) + beyond / self.far_widening
+
+    def _lengthened(self, short: Floats) -> Floats:
+        beyond = short - np.clip(short, 0, self._short_knots[-1])
+        return np.interp(short, self._short_knots, self.knots) + beyond * self.far_widening
 
     @cached_property
     def _short_knots(self) -> Floats:

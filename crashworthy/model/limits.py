@@ -28,7 +28,7 @@ def checked(limits: Limits) -> dict[str, dict[str, float]]:
         for side, value in sides.items():
             if side not in SIDES:
                 raise InputError(f"{place}: unknown key {side!r:.100}; {suggest(str(side), SIDES)}")
-            if value is not None and (isinstance(value, bool) or not isinstance(value, Real) or math.isnan(value)):
+            if value is not None and not _is_number(value):
                 raise InputError(f"{place}.{side}: is {value!r:.100}, not a number")
         found[str(name)] = {side: float(value) for side, value in sides.items() if value is not None}
         if not found[str(name)]:
@@ -57,6 +57,13 @@ def replaced(requirements: Sequence[Criterion], limits: Limits) -> tuple[Criteri
             raise InputError(f"{place}: one limit must stay; to set the requirement aside, give one that is far away")
         own[name] = replace(own[name], min=_finite(lower), max=_finite(upper))
     return tuple(own.values())
+
+
+def _is_number(value: object) -> bool:
+    try:
+        return isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value)
+    except OverflowError:  # a whole number that no float can hold
+        return False
 
 
 def _finite(bound: float) -> float | None:

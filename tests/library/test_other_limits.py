@@ -8,10 +8,14 @@ import pytest
 
 from crashworthy import Classifier, InputError, RefusedError
 from crashworthy.classifier import search
-from crashworthy.criteria import limit_state
+from crashworthy.criteria import Criterion, limit_state
+from crashworthy.model.info import ModelInfo, ranges
 from crashworthy.model.limits import CERTIFICATE, replaced
+from crashworthy_training.export import export
 from crashworthy_training.export.threshold import with_threshold
+from crashworthy_training.feasibility import FeasibilityModel
 from support.crashbox import DESIGN, fresh_runs
+from support.learning import box
 from support.rail import GOOD, intrusion, rail
 
 
@@ -53,16 +57,31 @@ def test_a_looser_limit_never_lowers_the_probability(crashbox, name):
     assert np.diff(chances, axis=0).min() > -1e-9
 
 
-def test_the_probability_is_wider_where_no_run_was_near_the_limit(crashbox):
-    """At the upper end of its own 90 % interval, a limit is met by 95 % of runs if nothing is widened."""
+def test_the_probability_and_the_interval_are_wider_where_no_run_was_near(crashbox):
     lifted = {"section_2": {"max": 1e9}, "max_deformation": {"max": 1e9}}
 
-    def chance(design):
-        limit = crashbox.check(design, responses=True).responses["section_1"].high
-        return crashbox.check(design, limits=lifted | {"section_1": {"max": limit}}).probability
+    def widening(design):
+        response = crashbox.check(design, responses=True).responses["section_1"]
+        at_its_end = crashbox.check(design, limits=lifted | {"section_1": {"max": response.high}})
+        assert at_its_end.probability == pytest.approx(0.95, abs=0.005)
+        return (response.high - response.low) / (2 * 1.645 * crashbox.margins(design).deviations[0])
 
-    among_runs, beyond_them = chance({"t1": 2.0, "t2": 2.0, "m": 70}), chance({"t1": 4.0, "t2": 4.0, "m": 200})
-    assert 0.7 < beyond_them < 0.9 < among_runs < 0.951
+    among_runs, beyond_them = widening({"t1": 2.0, "t2": 2.0, "m": 70}), widening({"t1": 4.0, "t2": 4.0, "m": 200})
+    assert 1 < among_runs < 1.5 < beyond_them < 2.2
+
+
+def test_with_the_papers_method_a_tighter_limit_gives_no_new_yes_and_a_looser_one_no_new_no():
+    """Its verdict comes from a surrogate of the least margin, which errs elsewhere than those of the responses."""
+    space, criteria = box((0, 1), (0, 1)), (Criterion("a", max=0.6), Criterion("b", max=0.6))
+    rng = np.random.default_rng(0)
+    runs, designs = space.sample(12, rng), space.sample(2000, rng)
+    fitted = FeasibilityModel(space, criteria, method="paper").fit(runs, runs)
+    model = export(fitted, ModelInfo("square", ranges(space), criteria, method="paper"))
+    own = model.accepts(designs)
+    tighter, looser = (model.verdicts(designs, limits={"a": {"max": limit}}).crashworthy for limit in (0.59, 0.61))
+    assert (own != (designs <= 0.6).all(axis=1)).sum() > 20
+    assert (tighter <= own).all()
+    assert (own <= looser).all()
 
 
 def test_the_intervals_hold_the_solvers_responses(crashbox):
@@ -108,6 +127,7 @@ def test_a_certificate_does_not_carry_over_and_its_threshold_stays(crashbox, tmp
         ({"max_deformation": {}}, "give min, max or both"),
         ({"max_deformation": {"max": math.nan}}, "not a number"),
         ({"max_deformation": {"max": "40"}}, "not a number"),
+        ({"max_deformation": {"max": 10**400}}, "not a number"),
         ({"max_deformation": {"max": True}}, "not a number"),
         ({"max_deformation": {"max": -1}}, "above 0"),
         ({"max_deformation": {"min": 5}}, "only a max"),
