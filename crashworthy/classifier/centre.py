@@ -20,22 +20,23 @@ def roomy_design(classifier: Classifier, min_probability: float | None = None) -
         RefusedError: No crashworthy design was found.
     """
     space = classifier.card.space
-    designs, numbers = (
-        space.sample(_SCREEN, np.random.default_rng(0)),
-        [k for k in range(len(space)) if k not in space.unordered],
-    )
+    numbers = np.flatnonzero(search.ordered(space)).tolist()
+    designs = space.sample(_SCREEN, np.random.default_rng(0))
     good = designs[classifier.accepts(designs, min_probability)][:_CANDIDATES]
     if not len(good):
         good = space.as_row(search.nearest(classifier, space.as_dict(designs[0]), (), min_probability).design)[None]
 
-    def along(design: Floats, column: int, count: int) -> tuple[Floats, Mask]:
-        line = np.tile(design, (count, 1))
-        line[:, column] = space.part([space.names[column]]).from_unit((np.arange(count)[:, None] + 0.5) / count)[:, 0]
-        return line, classifier.accepts(line, min_probability)
+    def along(designs: Floats, column: int, count: int) -> tuple[Floats, Mask]:
+        """Points along one parameter's range through each design, and a row for each of which are crashworthy."""
+        values = space.part([space.names[column]]).from_unit((np.arange(count)[:, None] + 0.5) / count)[:, 0]
+        lines = designs.repeat(count, axis=0)
+        lines[:, column] = np.tile(values, len(designs))
+        return lines, classifier.accepts(lines, min_probability).reshape(-1, count)
 
-    best = max(good, key=lambda design: sum(np.log1p(along(design, k, _COARSE)[1].sum()) for k in numbers))
+    room = sum(np.log1p(along(good, column, _COARSE)[1].sum(axis=1)) for column in numbers)
+    best = good[np.argmax(room)]
     for column in numbers * _ROUNDS:
-        line, passes = along(best, column, _FINE)
+        line, (passes,) = along(best[None], column, _FINE)
         edges = np.flatnonzero(np.diff(np.concatenate([[0], passes, [0]]))).reshape(-1, 2)
         if len(edges):
             best = line[edges[np.diff(edges).argmax()].sum() // 2]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from crashworthy.arrays import Floats, Mask
+from crashworthy.arrays import Floats, Ints, Mask
 from crashworthy.classifier.classifier import Classifier
 from crashworthy.errors import RefusedError
 from crashworthy.model.answers import Intervals, Nearest
@@ -157,29 +157,42 @@ def intervals(classifier: Classifier, design: Mapping[str, Any], min_probability
     """
     space = classifier.card.space
     centre = space.as_row(design)
+
+    def along(columns: Ints, values: Floats) -> Floats:
+        """A design for each value, which stands in its column."""
+        designs = np.tile(centre, (len(values), 1))
+        designs[np.arange(len(values)), columns] = values
+        return designs
+
+    def snapped(columns: Ints, values: Floats) -> Floats:
+        return space.snap(along(columns, values))[np.arange(len(values)), columns]
+
+    # The ends of all parameters are bisected together, since each call of the model has a fixed cost.
+    is_listed = space.levels <= _MOST_LEVELS
+    ends = []
+    for k in range(len(space)):
+        grid = space.allowed_values(k) if is_listed[k] else np.linspace(space.lower[k], space.upper[k], _GRID)
+        grid = np.unique(snapped(np.full(len(grid) + 1, k), np.append(grid, centre[k])))
+        ends.append(_ends(grid, classifier.accepts(along(np.full(len(grid), k), grid), min_probability)))
+    columns = np.repeat(np.arange(len(space)), [each.shape[1] for each in ends])
+    good, bad = np.hstack(ends)
+    for _ in range(0 if is_listed[columns].all() else _BISECTIONS):
+        middle = np.where(is_listed[columns], good, snapped(columns, (good + bad) / 2))
+        inside = classifier.accepts(along(columns, middle), min_probability)
+        good, bad = np.where(inside, middle, good), np.where(inside, bad, middle)
+
     found: Intervals = {}
     for k, name in enumerate(space.names):
-
-        def along(values: Floats, k: int = k) -> Floats:
-            designs = np.tile(centre, (len(values), 1))
-            designs[:, k] = values
-            return designs
-
-        def passes(values: Floats) -> Mask:
-            return classifier.accepts(along(values), min_probability)
-
+        ranges = [(low, high) for low, high in good[columns == k].reshape(-1, 2).tolist()]
         if choices := space.choices.get(name):
-            found[name] = [choices[index] for index in np.flatnonzero(passes(space.allowed_values(k)))]
-            continue
-        listed = space.levels[k] <= _MOST_LEVELS
-        grid = space.allowed_values(k) if listed else np.linspace(space.lower[k], space.upper[k], _GRID)
-        grid = np.unique(space.snap(along(np.append(grid, centre[k])))[:, k])
-        edges = np.diff(np.concatenate([[0], passes(grid), [0]]))
-        first, last = np.flatnonzero(edges > 0), np.flatnonzero(edges < 0) - 1
-        good, bad = grid[np.append(first, last)], grid[np.append(first - 1, last + 1).clip(0, len(grid) - 1)]
-        for _ in range(0 if listed or not len(good) else _BISECTIONS):
-            middle = space.snap(along((good + bad) / 2))[:, k]
-            inside = passes(middle)
-            good, bad = np.where(inside, middle, good), np.where(inside, bad, middle)
-        found[name] = list(zip(good[: len(first)].tolist(), good[len(first) :].tolist(), strict=True))
+            found[name] = [choice for low, high in ranges for choice in choices[int(low) : int(high) + 1]]
+        else:
+            found[name] = ranges
     return found
+
+
+def _ends(grid: Floats, passes: Mask) -> Floats:
+    """Two rows: the first and the last point of each stretch that passes, and the neighbour outside each."""
+    changes = np.flatnonzero(np.diff(np.concatenate([[0], passes, [0]]))).reshape(-1, 2)
+    inside, outside = (changes - [0, 1]).ravel(), (changes - [1, 0]).ravel()
+    return grid[np.array([inside, outside.clip(0, len(grid) - 1)])]

@@ -48,8 +48,24 @@ def test_choices_rules_load_cases_and_the_link(served):
         assert shown(page) == design
         assert (page.get_by_label("hold height").is_checked(), page.input_value("#y")) == (True, "grade")
 
+        page.goto(f"{served[1]}/explorer#model=rail&.t=2.0&.grade=DP600&.width=75&.height=90&max.intrusion=9&.t=1")
+        expect(page.locator("#problem")).to_have_text(
+            "These parts of the link were not applied: max.intrusion=9, .t=1.", **WAIT
+        )
         expect(verdict).to_have_text("crashworthy", **WAIT)
-        page.route("**/check", lambda route: route.abort())
+        page.click("#what-if summary")
+        page.get_by_label("max of side.force").press_sequentially("4e\n")
+        expect(verdict).to_have_text("no answer", **WAIT)
+        expect(page.locator("#problem")).to_have_text("The max of side.force is not a number.")
+        expect(page.locator(".bands i, .names .good")).to_have_count(0)
+        page.get_by_label("max of side.force").press_sequentially("2\n")
+        expect(verdict).to_have_text("crashworthy", **WAIT)
+
+        waiting = []
+        page.route("**/check", lambda route: waiting.append(route))
         page.get_by_label("width", exact=True).fill("100")
+        expect(page.locator("#answer")).to_have_attribute("aria-busy", "true")
+        expect(page.locator("#rules .broken")).to_have_count(1, **WAIT)
+        waiting[0].abort()
         expect(verdict).to_have_text("no answer", **WAIT)
     assert errors == []

@@ -11,11 +11,11 @@ const TALL = 4, MANY = 10;
 const COLOURS = { unworthy: [246, 233, 232], doubt: [247, 205, 105], crashworthy: [108, 194, 166], outside: [205, 210, 216] };
 
 // A model of an earlier release predicts no curves and takes no other limits.
-let card, model, design, rows, whatIf, predicts;
+let card, model, design, rows, whatIf, hasCurves, hasResponses;
 
 const named = (name) => card.parameters.find((parameter) => parameter.name === name);
 const held = () => [...rows].filter(([, { hold }]) => hold.checked).map(([name]) => name);
-const question = () => ({ model, design, limits: whatIf.limits() });
+const question = () => ({ model, design, limits: whatIf.checked() });
 const designOf = (parameters, value) => Object.fromEntries(parameters.map((parameter) => [parameter.name, value(parameter)]));
 
 async function call(route, body = {}) {
@@ -32,30 +32,34 @@ function report(error) {
   $("problem").textContent = error?.message ?? "";
 }
 
-// While a slider is dragged, each view has one request under way and then asks for the latest design.
-function coalesced(ask, show, failed = () => {}) {
+// While a slider is dragged, each view has one request under way and then asks for the latest design. Until it has
+// that answer it is marked as busy. If none comes, `failed` must clear it, since what it shows is for another design.
+function coalesced(view, ask, show, failed) {
   let busy = false, again = false;
   return async () => {
     again = true;
     if (busy) return;
-    for (busy = true; again;) {
+    $(view).ariaBusy = busy = true;
+    while (again) {
       again = false;
       const asked = model;
-      await ask().then((result) => asked === model && show(result)).catch((error) => {
+      try {
+        const result = await ask();
+        if (asked === model) show(result);
+      } catch (error) {
         failed();
         report(error);
-      });
+      }
     }
-    busy = false;
+    $(view).ariaBusy = busy = false;
   };
 }
 
-const showAnswer = coalesced(() => call("check", { ...question(), responses: predicts }), (answer) => {
+const showAnswer = coalesced("answer", () => call("check", { ...question(), responses: hasResponses }), (answer) => {
   const outside = answer.verdict === "out_of_domain";
   showVerdict(answer.verdict, outside ? whyOutside(answer.governing) : `${chance(answer.probability)} chance that a solver run meets every requirement.${caveat(answer)}`);
   $("margins").replaceChildren(...(outside ? [] : marginRows(answer)));
 }, () => {
-  // The last verdict was for another design.
   showVerdict("no_answer", "");
   $("margins").replaceChildren();
 });
@@ -65,9 +69,10 @@ function caveat({ certified }) {
   return ` The model was trained for other limits${"certified_threshold" in card.metrics && !certified ? ", and its certificate does not cover these" : ""}.`;
 }
 
-const showCurves = coalesced(async () => (predicts ? call("curves", question()) : null), (found) => {
+const showCurves = coalesced("picture", async () => (hasCurves ? call("curves", question()) : null), (found) => {
   if (!found) return;
   const names = Object.keys(found.curves), name = names.includes($("curve").value) ? $("curve").value : names[0];
+  $("runs").hidden = !found.runs.length;
   $("run-table").replaceChildren(...runTable(found.runs, card, move));
   if (!name) return showPicture([], "There is no curve for a design that is out of the domain.");
   if (!$("curve").length) $("curve").replaceChildren(...names.map((each) => new Option(each, each)));
@@ -117,20 +122,20 @@ function marginRow({ name, min, max, unit }, label, answer) {
   const rule = `${min === null ? "" : `${short(min, 6)} ≤ `}${label}${max === null ? "" : ` ≤ ${short(max, 6)}`}`;
   const className = `${margin < 0 ? "violated" : ""} ${name === answer.governing ? "governing" : ""}`;
   const response = answer.responses?.[name], interval = response ? [...new Set([short(response.low, 3), short(response.high, 3)])].join(" to ") : "not reached";
-  const cells = [rule, predicts ? interval : "", bar, `${margin > 0 ? "+" : ""}${short(margin, 3)} ${unit}`];
+  const cells = [rule, hasResponses ? interval : "", bar, `${margin > 0 ? "+" : ""}${short(margin, 3)} ${unit}`];
   return element("tr", { className }, ...cells.map((content) => element("td", {}, content)));
 }
 
-const showRules = coalesced(async () => (card.rules.length ? call("rules", { model, design }) : {}), (met) => {
+const showRules = coalesced("rules", async () => (card.rules.length ? call("rules", { model, design }) : {}), (met) => {
   $("rules").replaceChildren(...card.rules.map((rule) =>
     element("li", { className: met[rule] ? "" : "broken" }, element("code", {}, rule), met[rule] ? "met" : "broken")));
-});
+}, () => $("rules").replaceChildren());
 
-const showIntervals = coalesced(() => call("intervals", question()), (intervals) => {
+const showIntervals = coalesced("parameters", () => call("intervals", question()), (intervals) => {
   for (const [name, row] of rows) row.showGood(intervals[name]);
-});
+}, () => rows.forEach((row) => row.showGood([])));
 
-const showPlane = coalesced(() => call("plane", { ...question(), x: $("x").value, y: $("y").value, size: PLANE_SIZE }), ({ probabilities }) => {
+const showPlane = coalesced("canvas", () => call("plane", { ...question(), x: $("x").value, y: $("y").value, size: PLANE_SIZE }), ({ probabilities }) => {
   const image = new ImageData(PLANE_SIZE, PLANE_SIZE);
   probabilities.reverse().flat().forEach((p, pixel) => {
     const sure = p < 0 ? COLOURS.outside : p < card.min_probability ? COLOURS.unworthy : COLOURS.crashworthy;
@@ -138,7 +143,7 @@ const showPlane = coalesced(() => call("plane", { ...question(), x: $("x").value
     image.data.set([...sure.map((value, k) => value + doubt * (COLOURS.doubt[k] - value)), 255], 4 * pixel);
   });
   Object.assign($("canvas"), { width: PLANE_SIZE, height: PLANE_SIZE }).getContext("2d").putImageData(image, 0, 0);
-});
+}, () => $("canvas").getContext("2d").clearRect(0, 0, PLANE_SIZE, PLANE_SIZE));
 
 function showAxis(axis, side) {
   const parameter = named($(axis).value), list = listed(parameter), place = position(parameter, design[parameter.name]);
@@ -192,20 +197,34 @@ async function firstAxes(asked, parameters, first) {
 }
 
 async function openModel(link = new URLSearchParams()) {
+  // Until the model is open, and if it cannot be, the page has the answers of another.
+  $("main").inert = true;
   const chosen = $("model").value, described = await call("describe", { model: chosen });
   const { parameters, version } = described, asked = `${described.name}/${version}`;
   const linked = designOf(parameters, (parameter) => valueOf(parameter, link.get(`.${parameter.name}`)));
   const lacking = parameters.map(({ name }) => name).filter((name) => linked[name] === undefined);
   const usual = lacking.length ? await firstDesign(asked, parameters) : {};
   const first = designOf(parameters, ({ name }) => linked[name] ?? usual[name]), axes = await firstAxes(asked, parameters, first);
-  const able = await call("curves", { model: asked, design: first }).then(() => true, (error) => (error.status ? false : Promise.reject(error)));
+  const answers = (route, more) => call(route, { model: asked, design: first, ...more }).then(() => true, (error) => (error.status ? false : Promise.reject(error)));
+  const able = await Promise.all([answers("curves"), answers("check", { responses: true })]);
   if (chosen !== $("model").value) return;
-  [card, model, design, predicts] = [described, asked, {}, able];
+  [card, model, design, hasCurves, hasResponses] = [described, asked, {}, ...able];
   showControls(link, axes);
   move(first);
-  if (!link.has("model")) return;
-  if (lacking.length) report(new Error(`The link has no value that this model takes for ${lacking.join(", ")}.`));
-  else if (link.get("version") !== String(version)) report(new Error(`The link was made with another version. These answers are from version ${version}.`));
+  $("main").inert = false;
+  const faults = linkFaults(link, lacking);
+  if (faults.length) report(new Error(faults.join(" ")));
+}
+
+// Each way in which the page answers another question than the link asks.
+function linkFaults(link, lacking) {
+  const taken = new Set(["model", "version", "x", "y", "hold", ...card.parameters.map(({ name }) => `.${name}`), ...whatIf.filled()]);
+  const unused = [...link].filter(([key, text]) => !taken.has(key) || (key !== "hold" && text !== link.get(key)));
+  return [
+    link.has("version") && link.get("version") !== String(card.version) && `The link was made with another version. These answers are from version ${card.version}.`,
+    lacking.length && [...link.keys()].some((key) => key.startsWith(".")) && `The link has no value that this model takes for ${lacking.join(", ")}.`,
+    unused.length && `These parts of the link were not applied: ${unused.map((entry) => entry.join("=")).join(", ")}.`,
+  ].filter(Boolean);
 }
 
 function showControls(link, axes) {
@@ -214,10 +233,10 @@ function showControls(link, axes) {
   for (const [name, { hold }] of rows) Object.assign(hold, { checked: link.getAll("hold").includes(name), onchange: showLink });
   whatIf = limitFields(card.requirements, link, () => move({}));
   $("limits").replaceChildren(...whatIf.nodes);
-  Object.assign($("what-if"), { hidden: !predicts && !whatIf.limits(), open: Boolean(whatIf.limits()) });
-  $("predicted").textContent = predicts ? "90 % of runs" : "";
+  Object.assign($("what-if"), { hidden: !hasResponses && !whatIf.limits(), open: Boolean(whatIf.limits()) });
+  $("predicted").textContent = hasResponses ? "90 % of runs" : "";
   $("curve").replaceChildren();
-  [$("curves").hidden, $("runs").hidden] = [true, !predicts];
+  $("curves").hidden = $("runs").hidden = true;
   $("about").textContent = `version ${version}, from ${runs} solver runs`;
   $("main").className = parameters.length >= MANY ? "tall many" : parameters.length >= TALL ? "tall" : "";
   Object.assign($("filter"), { hidden: parameters.length < MANY, value: "" });
@@ -240,10 +259,10 @@ async function start() {
   const names = Object.entries(await call("models")).flatMap(([name, aliases]) =>
     Object.keys(aliases).sort((a, b) => (b === "champion") - (a === "champion")).map((alias) => `${name}@${alias}`));
   if (!names.length) throw new Error("No model is served yet. Train one with `crashworthy train`.");
-  const known = names.includes(link.get("model"));
-  $("model").replaceChildren(...names.map((name) => new Option(name, name, false, name === link.get("model"))));
+  const wanted = link.get("model") ?? names[0], known = names.find((name) => [wanted, `${wanted}@champion`].includes(name));
+  $("model").replaceChildren(...names.map((name) => new Option(name, name, false, name === known)));
   await openModel(known ? link : undefined);
-  if (link.has("model") && !known) report(new Error(`The link's model, ${link.get("model")}, is not served here.`));
+  if (!known) report(new Error(`The link's model, ${wanted}, is not served here.`));
 }
 
 $("model").onchange = () => openModel().catch(report);

@@ -34,7 +34,7 @@ export function valueAt(parameter, place) {
 
 // The value that a link's text stands for, or undefined if the parameter cannot take it.
 export function valueOf(parameter, text) {
-  if (listed(parameter)) return listed(parameter).find((value) => String(value) === text);
+  if (listed(parameter)) return listed(parameter).find((value) => value === (parameter.choices.length ? text : Number(text?.trim() || NaN)));
   return text?.trim() && Number.isFinite(Number(text)) ? Number(text) : undefined;
 }
 
