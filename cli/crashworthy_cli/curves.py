@@ -39,13 +39,12 @@ def curves(
         asked.show(found.answer)
         for name, curve in found.items():
             _show(name, curve)
-        _show_runs(found)
+        if found.runs:
+            _show_runs(found)
     if not found:
-        why = "none of the requirements is taken from a curve that enough runs have"
-        why = why if found.answer.margins else "the design is out of the domain"
         if out:
-            raise RefusedError(f"{out} was not written, as {why}")
-        note(f"There is no curve, as {why}.")
+            raise RefusedError(f"{out} was not written, as {found.why_none}")
+        note(f"There is no curve, as {found.why_none}.")
 
 
 def _write(found: "Curves", out: Path) -> None:

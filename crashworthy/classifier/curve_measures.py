@@ -80,6 +80,12 @@ class Measure:
                 moved = self._moved(x[part], edge, found, wanted)
                 low[part], high[part] = np.minimum(low[part], moved), np.maximum(high[part], moved)
 
+    def trimmed(self, y: Floats, interval: tuple[float, float]) -> Floats:
+        """The curve without what goes beyond the interval of its own peak. A widened band still holds it."""
+        least, most = sorted(value / self.factor for value in interval)
+        bounds = {"max": (-np.inf, most), "min": (least, np.inf), "absmax": (-abs(most), abs(most))}
+        return y.clip(*bounds.get(self.take, (-np.inf, np.inf)))
+
     def _moved(self, x: Floats, curve: Floats, found: float, wanted: float) -> Floats:
         """The curve, scaled to give the wanted response, or shifted where no scaling can."""
         root = 1 / _HIC_POWER if self.take.startswith("hic") else 1.0

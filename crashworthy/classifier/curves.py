@@ -15,6 +15,11 @@ from crashworthy.space import DesignSpace
 
 NEAREST_RUNS = 5
 """Of each load case."""
+_ROOM = 0.75
+"""The share of a response's interval, to either side of its median, for which the band has room.
+
+Empirical: with room for all of it, the band holds up to 96.5 % of the points of the crashbox with scatter.
+"""
 _FAR = 1e100  # whose square is still a number
 RESULTS = ("infeasible", "feasible", "failed")
 
@@ -39,7 +44,7 @@ class CurveModel:
         return cls(**fields)
 
     def predict(self, point: Floats, responses: Mapping[str, Response]) -> Curve:
-        """The curve, with a band that has room for the interval of each of the responses which follow from it."""
+        """The curve, with a band that has room for what is predicted of each response which follows from it."""
         stations = self.kriging.stations
         end = responses[self.depth].value if self.depth else self.kriging.end(point)
         end = end if end > stations[0] else stations[1]
@@ -49,7 +54,9 @@ class CurveModel:
         y, low, high = self.kriging.band(point, x)
         for measure in self.measures:
             if response := responses.get(measure.requirement):
-                measure.widen(x, low, high, (response.low, response.high))
+                least, most = (response.value + _ROOM * (at - response.value) for at in (response.low, response.high))
+                measure.widen(x, low, high, (least, most))
+                y = measure.trimmed(y, (least, most))
         lines = tuple(measure.requirement for measure in self.measures if measure.bounds_the_curve)
         return Curve(x, y, low, high, self.x_name, self.x_unit, self.unit, self.requirements, lines)
 

@@ -71,18 +71,25 @@ class Curves(Displayed, Mapping[str, Curve]):
     Attributes:
         curves: The same as a dict.
         answer: The verdict on the design, with its predicted responses.
-        runs: The five nearest real runs of each load case, the nearest first.
+        runs: The five nearest real runs of each load case, the nearest first. The study may keep them unlisted.
     """
 
     curves: dict[str, Curve]
     answer: Answer
     runs: tuple[RealRun, ...]
 
+    @property
+    def why_none(self) -> str:
+        """Why there is no curve at all, if there is none."""
+        if self.answer.verdict == Verdict.OUT_OF_DOMAIN:
+            return f"the design is out of the domain ({self.answer.governing})"
+        return "no requirement is taken from a curve that enough runs have, or the study leaves the real runs out"
+
     def __getitem__(self, name: str) -> Curve:
         if name in self.curves:
             return self.curves[name]
-        if self.answer.verdict == Verdict.OUT_OF_DOMAIN:
-            raise NoCurveError(f"there is no curve, as the design is out of the domain ({self.answer.governing})")
+        if not self.curves:
+            raise NoCurveError(f"there is no curve, as {self.why_none}")
         raise NoCurveError(f"{self.answer.model} predicts no curve {name!r}; {suggest(str(name), self.curves)}")
 
     def __iter__(self) -> Iterator[str]:

@@ -27,6 +27,9 @@ class Training(Block):
     prior: Text | None = Field(
         None, min_length=1, max_length=1000, description="An older or cheaper model: a version, or an exported folder."
     )
+    real_runs: Literal["listed", "unlisted", "left_out"] = Field(
+        "listed", description="Whether callers can list the runs, and whether the model's file has them and curves."
+    )
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

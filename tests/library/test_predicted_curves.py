@@ -8,9 +8,15 @@ import onnx
 import pytest
 
 import crashworthy
+import crashworthy_examples
 from crashworthy import Classifier, NotFoundError, RefusedError, StorageError
 from crashworthy.criteria.curves import CrushCurve
+from crashworthy.model.info import ModelInfo, ranges
+from crashworthy.runs import Design, Outcome, Run
 from crashworthy_examples.crashbox.model import simulate
+from crashworthy_training.export import export
+from crashworthy_training.export.parts import curves_part
+from crashworthy_training.feasibility import FeasibilityModel
 from support.crashbox import DESIGN, fresh_runs
 from support.outside import ROOT
 
@@ -95,6 +101,21 @@ def test_each_load_case_has_the_history_behind_its_limit(home):
     assert (head.x_name, head.x_unit, head.unit, head.requirements) == ("time", "ms", "g", ("front.hic",))
     assert (door.y, door.bounded_by) == (pytest.approx(door.x / 1.45, abs=0.1), ("side.dent",))
     assert {(run.load_case, *run.design) for run in curves.runs} == {("front", "t", "grade"), ("side", "t")}
+
+
+@pytest.mark.parametrize(("real_runs", "has_curve"), [("unlisted", True), ("left_out", False)])
+def test_a_study_can_keep_its_runs_from_callers_and_from_the_file(real_runs, has_curve):
+    study = crashworthy.load_study(crashworthy_examples.folder("crashbox")).changed("training", real_runs=real_runs)
+    designs, responses, results = (each[:8] for each in fresh_runs())
+    fitted = FeasibilityModel(study.space, study.criteria).fit(designs, responses)
+    runs = [Run(k, Design({}), Outcome(curves=result)) for k, result in enumerate(results)]
+    model = export(
+        fitted, ModelInfo("box", ranges(study.space), study.criteria), curves_part(study, fitted, {"": runs})
+    )
+    curves = model.curves(DESIGN, limits={"max_deformation": {"max": 40}})
+    assert (curves.runs, "force" in curves, "section_1" in curves.answer.responses) == ((), has_curve, True)
+    stored = {entry.key: entry.value for entry in onnx.load_from_string(model.graph).metadata_props}
+    assert ("base64" in stored["crashworthy.curves"]) == has_curve
 
 
 @pytest.mark.parametrize(

@@ -66,6 +66,41 @@ def test_a_force_that_falls_as_each_run_stops_is_not_taken_for_the_designs_effec
     assert y[-1] == pytest.approx(10.1 * 0.8, rel=0.06)  # few stations lie so near an end, and the prior still shows
 
 
+def test_the_band_holds_with_few_runs_for_each_of_many_parameters():
+    time, weights, held = np.linspace(0, 1, 100), np.array([0.8 ** np.arange(12), 0.6 ** np.arange(12)[::-1]]) / 2, []
+
+    def trace(design):
+        level, pace = weights @ design
+        return Trace(time, np.exp(0.4 * level) * (3 + np.sin((8 + 1.5 * pace) * time)))
+
+    for runs, fresh in np.random.default_rng(0).uniform(-1, 1, (6, 2, 20, 12)):
+        model = fit_curve(runs, [trace(design) for design in runs], fresh)
+        for design in fresh:
+            _, low, high = model.band(design, time)
+            held.append((low <= trace(design).y) & (trace(design).y <= high))
+    assert np.mean(held) == pytest.approx(0.9, abs=0.1)  # single trainings of 20 runs scatter by about so much
+
+
+def test_a_pulse_that_dies_down_at_different_times_gets_no_peak_that_no_run_has():
+    time = np.linspace(0, 0.12, 300)
+
+    def pulse(design):
+        pace = 50 * np.exp(0.5 * design[0] - 0.3 * design[1])
+        return Trace(
+            time, -np.exp(-0.2 * (1 + design[2]) * pace * time) * pace * np.sin(np.minimum(pace * time, np.pi))
+        )
+
+    runs, fresh = np.random.default_rng(2).uniform(-1, 1, (2, 25, 3))
+    model = fit_curve(runs, [pulse(design) for design in runs], fresh)
+    assert max(model.band(design, time)[0].min() / pulse(design).y.min() for design in fresh) < 1.5
+
+
+def test_a_median_is_trimmed_to_what_is_predicted_of_its_peak():
+    y = np.array([-9.0, 0, 9])
+    trimmed = {take: Measure("y", take).trimmed(y, (-5, 6)).tolist() for take in ("max", "min", "absmax", "final")}
+    assert trimmed == {"max": [-9, 0, 6], "min": [-5, 0, 9], "absmax": [-6, 0, 6], "final": [-9, 0, 9]}
+
+
 @pytest.mark.parametrize("level", [0.0, -5.0])
 def test_runs_that_are_all_alike_give_that_curve(level):
     inputs, trace = np.linspace(-1, 1, 5)[:, None], Trace(np.arange(3.0), np.full(3, level))

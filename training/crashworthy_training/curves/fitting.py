@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import cholesky
 from scipy.linalg.lapack import dtrtri
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import minimize
 from scipy.special import stdtrit
 
-from crashworthy.arrays import Floats, Mask
+from crashworthy.arrays import Floats, Ints, Mask
 from crashworthy.classifier.curve_kriging import PROGRESS, Component, Covariance, CurveKriging
 from crashworthy.uncertainty.warps import Warp
 from crashworthy_training.surrogates.kernels import correlation, slope, squared_distances
@@ -20,18 +21,18 @@ from crashworthy_training.surrogates.warped import FEWEST_RUNS
 COVERAGE = 0.9
 STATIONS = 240
 _TUNING_RUNS = 100  # the covariance is searched on at most this many runs; the model then takes in all
+_FOLDS = 5
 _CALIBRATING_RUNS = 15  # fewer cannot show that a band narrower than Student's would do
 # Neighbouring stations say much the same, so all of them weigh against the prior as this many would.
 # Empirical: from 1 to 10, the miss on the extrusion changes by a hundredth of itself.
 _INDEPENDENT_STATIONS = 3
 _KNEE = 0.1  # the warp is like a logarithm above this share of the mean magnitude, and straight through zero
+_WORST_WARP = 1.5  # times the miss without it. Empirical: on crush forces it has at most 1, and on a pulse over 2
 _SLOW = 12  # stations over which the slow course is smoothed. Empirical: it lowers the miss on the extrusion by 3 %
 _SMOOTHING = 1.5  # stations over which a variance is pooled
-_SIZE_PRIOR, _NOISE_PRIOR = (
-    1.5,
-    (-5.0, 4.0),
-)  # logarithms: the deviation of rates and slopes; the noise's mean and deviation
-_SIZE_RANGE, _NOISE_RANGE = (-7.0, 4.0), (-14.0, 4.0)
+_SIZE_PRIOR = 1.5  # the deviation of the logarithm of a rate or a slope
+_NOISE_PRIOR = (-5.0, 4.0)  # the mean and the deviation of the noise's logarithm
+_SIZE_RANGE, _NOISE_RANGE = (-7.0, 4.0), (-14.0, 4.0)  # within which those logarithms are searched
 
 
 class Trace(NamedTuple):
@@ -65,17 +66,14 @@ def fit_curve(inputs: Floats, traces: Sequence[Trace], typical: Floats) -> Curve
     values = np.where(reached, [np.interp(stations, *traces[k]) for k in order], np.nan)
 
     some = thinned(len(values), _TUNING_RUNS)
-    warps = [Warp(), Warp("asinh", _KNEE * float(np.nanmean(np.abs(values))) or 1.0)]
-    (_, covariance), warp = min(
-        ((_tuned_under(w, inputs[some], values[some]), w) for w in warps), key=lambda fit: fit[0][0]
-    )
+    warp, covariance = _chosen_warp(inputs[some], values[some])
     progress = (stations - stations[0]) / (ends[:, None] - stations[0])
     ending = _ending(inputs, warp(values), progress, covariance)
     warped = warp(values) - np.interp(progress, PROGRESS, ending)
     differences = warped - warped[0]
     sums, counts = gaussian_filter1d([np.nan_to_num(differences), reached], _SLOW, mode="constant")
     slow = sums / np.where(reached, counts, np.nan)
-    fits = [_fitted(inputs, share, _tuned(inputs[some], share[some])[1]) for share in (slow, differences - slow)]
+    fits = [_cross_validated(inputs, share, some) for share in (slow, differences - slow)]
 
     # Active learning crowds its runs near the limits, so each stands for the designs to which it is the nearest.
     weights = 1.0 + np.bincount(squared_distances(typical, inputs).argmin(axis=1), minlength=len(inputs))
@@ -129,6 +127,29 @@ def _inverse_factor(covariance: Covariance, inputs: Floats) -> Floats:
 def _covariance(logs: Floats) -> Covariance:
     rates, slopes = np.exp(logs[:-1]).reshape(2, -1)
     return Covariance(rates, slopes, float(np.exp(logs[-1])))
+
+
+def _chosen_warp(inputs: Floats, values: Floats) -> tuple[Warp, Covariance]:
+    """None or a logarithm: the likelier, unless it predicts each run from the others far worse.
+
+    Where runs have died down to zero, a logarithm is very likely, and blows its misses up into peaks that no run has.
+    """
+    plain, bent = Warp(), Warp("asinh", _KNEE * float(np.nanmean(np.abs(values))) or 1.0)
+    (plain_cost, plain_fit), (bent_cost, bent_fit) = (_tuned_under(warp, inputs, values) for warp in (plain, bent))
+    if bent_cost < plain_cost and (
+        _miss(bent, bent_fit, inputs, values) <= _WORST_WARP * _miss(plain, plain_fit, inputs, values)
+    ):
+        return bent, bent_fit
+    return plain, plain_fit
+
+
+def _miss(warp: Warp, covariance: Covariance, inputs: Floats, values: Floats) -> float:
+    """The RMS miss of each run's prediction from the others, summed over the runs, in the curve's own unit."""
+    warped = warp(values)
+    predicted = warped - _fitted(inputs, warped - warped[0], covariance).misses
+    with np.errstate(over="ignore"):
+        misses = np.where(np.isfinite(values) & _telling(values), warp.inverse(predicted) - values, 0)
+        return float(np.linalg.norm(misses, axis=1).sum())
 
 
 def _tuned_under(warp: Warp, inputs: Floats, values: Floats) -> tuple[float, Covariance]:
@@ -188,14 +209,38 @@ def _fitted(inputs: Floats, differences: Floats, covariance: Covariance) -> _Fit
     # Too few runs get to the last stations to show that the scatter falls there.
     last = int((runs >= FEWEST_RUNS).sum()) - 1
     variances[last:] = np.maximum.accumulate(variances[last:])
+    # A variance that is taken from fewer runs is less sure, so each station gets the tails of its own Student's t.
+    variances *= (_students(np.maximum(runs, FEWEST_RUNS - 1)) / _students(len(inputs))) ** 2
     precisions = np.where(reached, (inverse**2).T @ reached, np.nan)
     component = Component(inputs, differences.astype(np.float32), covariance, variances)
     return _Fit(component, inverse.T @ z / precisions, variances / precisions)
 
 
+def _cross_validated(inputs: Floats, differences: Floats, tuning: Ints) -> _Fit:
+    """The fit to all runs, with each run's miss under a covariance that was tuned without that run.
+
+    With many parameters, a covariance bends to the runs that it is tuned on, and their misses would look small.
+    """
+
+    def tuned_on(rows: Ints) -> _Fit:
+        return _fitted(inputs, differences, _tuned(inputs[rows], differences[rows])[1])
+
+    fit = tuned_on(tuning)
+    for fold in (tuning[k::_FOLDS] for k in range(min(_FOLDS, len(tuning)))):
+        blind = tuned_on(np.setdiff1d(tuning, fold))
+        # Empirical: the blind variance alone is too bold with 30 parameters, and the other too cautious with 8.
+        fit.misses[fold], fit.variances[fold] = blind.misses[fold], np.sqrt(fit.variances * blind.variances)[fold]
+    return fit
+
+
+def _students(runs: ArrayLike) -> Floats:
+    """The deviations to either side that hold 90 %, if the mean and the variance are taken from so many runs."""
+    return stdtrit(np.subtract(runs, 1), (1 + COVERAGE) / 2)
+
+
 def _calibrated(fits: Sequence[_Fit], counted: Mask, weights: Floats) -> float:
     """The deviations within which the other runs predict 90 % of a run's `counted` points."""
-    students = float(stdtrit(len(weights) - 1, (1 + COVERAGE) / 2))
+    students = float(_students(len(weights)))
     if not counted.any():
         return students
     misses, variances = np.sum([(fit.misses[counted], fit.variances[counted]) for fit in fits], axis=0)

@@ -18,6 +18,7 @@ from crashworthy_training.surrogates.kriging import thinned
 _TRIED_RUNS = 8
 _AGREEMENT = 0.05  # a solver takes a peak at every time step, and writes its curve at few of them
 _CRASH_SECONDS = (0.003, 60.0)  # the shortest and the longest signal that an injury criterion is taken from
+_WIDEST_STEP = 0.002  # an injury criterion needs a sample each millisecond, so a clock with wider steps counts those
 _PLAIN_TAKES = ("max", "min", "absmax", "final")
 
 
@@ -91,7 +92,7 @@ def sources_of(study: Study, outcomes: Sequence[Outcome]) -> list[Source]:
                 source = found.setdefault(name, Source(name))
                 source.requirements.append(limit)
                 if take in SIGNED | OF_MAGNITUDE and (trace := source.trace(tried[0])):
-                    is_ms = source.x_unit(study, tried[0]) == "ms" or np.ptp(trace.x) > _CRASH_SECONDS[1]
+                    is_ms = source.x_unit(study, tried[0]) == "ms" or np.diff(trace.x).mean() > _WIDEST_STEP
                     measure = Measure(limit, take, x_scale=1e-3 if is_ms and source.free_travel is None else 1.0)
                     source.measures += _confirmed(source, measure, tried, is_declared=True)
             continue

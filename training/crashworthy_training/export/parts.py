@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from scipy.special import stdtrit
@@ -64,33 +65,38 @@ def _distribution(model: FeasibilityModel, k: int) -> ResponseDistribution:
 @one_thread()
 def curves_part(study: Study, model: FeasibilityModel | JointModel, runs: Mapping[str, Sequence[Run]]) -> CurvesPart:
     """`runs` has those of each load case, in the order of its model's data."""
+    if study.training.real_runs == "left_out":
+        return CurvesPart(())
     cases = JointModel.of(model).cases
     sources = {
-        name: sources_of(
-            study.cases[name], [runs[name][k].outcome for k in np.flatnonzero(~case.data_.failed).tolist()]
-        )
+        name: sources_of(study.cases[name], [run.outcome for run in compress(runs[name], ~case.data_.failed)])
         for name, case in cases.items()
     }
     most = int(np.clip(_CURVE_VALUES // STATIONS // max(sum(map(len, sources.values())), 1), *_CURVE_RUNS))
+    listed_values = _LISTED_VALUES // len(cases) if study.training.real_runs == "listed" else 0
     parts = []
     for name, case in cases.items():
-        data = case.data_
-        curves = [_curve(name, study.cases[name], source, case, runs[name], most) for source in sources[name]]
-        listed = thinned(len(data), _LISTED_VALUES // len(cases) // (len(case.space) + len(case.criteria)))
-        results = np.where(data.failed, RESULTS.index("failed"), data.feasible).astype(np.int64)
-        parts.append(
-            CaseRuns(
-                name,
-                case.space.names,
-                tuple(qualified(name, criterion.name) for criterion in case.criteria),
-                np.array([runs[name][k].id for k in listed], dtype=np.int64),
-                data.designs[listed],
-                data.responses[listed],
-                results[listed],
-                tuple(filter(None, curves)),
-            )
-        )
+        curves = (_curve(name, study.cases[name], source, case, runs[name], most) for source in sources[name])
+        parts.append(_case_runs(name, case, runs[name], listed_values, tuple(filter(None, curves))))
     return CurvesPart(tuple(parts))
+
+
+def _case_runs(
+    case: str, model: FeasibilityModel, runs: Sequence[Run], most_values: int, curves: tuple[CurveModel, ...]
+) -> CaseRuns:
+    data = model.data_
+    listed = thinned(len(data), most_values // (len(model.space) + len(model.criteria)))
+    results = np.where(data.failed, RESULTS.index("failed"), data.feasible).astype(np.int64)
+    return CaseRuns(
+        case,
+        model.space.names,
+        tuple(qualified(case, criterion.name) for criterion in model.criteria),
+        np.array([runs[k].id for k in listed], dtype=np.int64),
+        data.designs[listed],
+        data.responses[listed],
+        results[listed],
+        curves,
+    )
 
 
 def _curve(
