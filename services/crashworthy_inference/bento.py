@@ -98,7 +98,8 @@ def bento_service(handlers: Callable[[], Handlers], endpoint: Endpoint) -> Any:
 
             def answers() -> dict[str, Any]:
                 found = self._handlers.check_many(self._catalog.get(model), designs, min_probability, limits, responses)
-                return {"answers": [asdict(answer) if answer.responses else vars(answer) for answer in found]}
+                as_fields = vars if found.responses is None else asdict  # the first is many times faster
+                return {"answers": [as_fields(answer) for answer in found]}
 
             return reporting("check_batch", answers)
 

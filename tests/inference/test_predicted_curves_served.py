@@ -115,3 +115,9 @@ def test_the_curve_follows_a_slider_and_the_verdict_a_limit(served, client):
         expect(page.locator("#caption")).to_contain_text("no curve", **WAIT)
         expect(median).to_have_count(0)
     assert errors == []
+
+
+def test_a_plain_batch_over_http_has_the_fields_of_a_plain_check(served):
+    with httpx.Client(base_url=served[1], trust_env=False) as web:
+        (first,) = web.post("/check_batch", json={"model": "crashbox", "designs": [DESIGN]}).json()["answers"]
+        assert list(first) == list(web.post("/check", json={"model": "crashbox", "design": DESIGN}).json())
