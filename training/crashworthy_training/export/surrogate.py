@@ -6,7 +6,6 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 from skl2onnx import update_registered_converter
 from skl2onnx.common.data_types import DoubleTensorType
 
@@ -40,18 +39,35 @@ class PosteriorNodes:
         """Of a solver run, noise included."""
         return variances(self._graph, [self])
 
-    def squares(self) -> list[str]:
-        """The columns that add up to |a|², and then |b|²."""
+    def unclipped_variance(self) -> str:
+        """Noise included. Rounding can take it below the posterior's floor."""
+        graph, posterior = self._graph, self.posterior
+        signs = np.repeat([-1.0, 1.0], [len(posterior.whitener), posterior.trend_whitener.shape[1]])
+        features, prior = self._features(), [posterior.variance + posterior.noise]
+        return graph("Gemm", graph("Mul", features, features), posterior.variance * signs[:, None], prior, transA=1)
+
+    def _features(self) -> str:
+        """The posterior's a above its b, with a column for each design.
+
+        The matrices stand on the left, because onnxruntime copies a float64 matrix on the right at every call.
+        For one design that takes longer than the product.
+        """
         graph, posterior = self._graph, self.posterior
         size = len(posterior.whitener)
 
-        def leading(count: int) -> str:
-            return self._r if count == len(posterior.centres) else graph("Slice", self._r, [0], [count], COLUMNS)
+        def product(matrix: Floats, *offset: str | Floats) -> str:
+            is_whole = len(matrix) == len(posterior.centres)
+            leading = self._r if is_whole else graph("Slice", self._r, [0], [len(matrix)], COLUMNS)
+            return graph("Gemm", matrix.T, leading, *offset, transB=1)
 
-        edges = np.linspace(0, size, min(max(round(size / _PANEL), 1), 6) + 1).astype(int)
-        panels = [graph("MatMul", leading(end), posterior.whitener[:end, start:end]) for start, end in pairwise(edges)]
-        b = graph.affine(leading(size), posterior.trend_projection, self._of_trend(-posterior.trend_whitener))
-        return [graph("ReduceSumSquare", part, COLUMNS) for part in [*panels, b]]
+        *edges, _ = np.linspace(0, size, min(max(round(size / _PANEL), 1), 6) + 1).astype(int)
+        panels = [product(posterior.whitener[:end, start:end]) for start, end in pairwise(edges)]
+        # The last panel and b both take all the correlations, so they share a product.
+        last = posterior.whitener[:, edges[-1] :]
+        on_trend = np.pad(-posterior.trend_whitener, ((0, 0), (last.shape[1], 0)))
+        trend = graph("Gemm", (self._mixing @ on_trend).T, self._trend, (self._shift @ on_trend)[:, None], transB=1)
+        panels.append(product(np.hstack([last, posterior.trend_projection]), trend))
+        return graph("Concat", *panels, axis=0) if len(panels) > 1 else panels[0]
 
     def _correlations(self) -> str:
         graph, posterior, both = self._graph, self.posterior, self._with_squares
@@ -99,11 +115,8 @@ class PosteriorNodes:
 
 def variances(graph: Graph, nodes: Sequence[PosteriorNodes]) -> str:
     """A column for each posterior: the variance of a solver run, noise included."""
-    squares = [each.squares() for each in nodes]
-    sizes, noises, floors = np.array([(n.posterior.variance, n.posterior.noise, n.posterior.floor) for n in nodes]).T
-    signs = block_diag(*([[-1.0]] * (len(own) - 1) + [[1.0]] for own in squares))
-    total = graph.affine(graph.columns([column for own in squares for column in own]), signs * sizes, sizes + noises)
-    return graph("Max", total, floors + noises)
+    least = np.array([each.posterior.floor + each.posterior.noise for each in nodes])
+    return graph("Max", graph.columns([each.unclipped_variance() for each in nodes]), least)
 
 
 def encoded(graph: Graph, encoding: Encoding, inputs: str) -> str:
