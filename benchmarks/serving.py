@@ -1,5 +1,6 @@
-"""Latency and throughput of a 270-run crashbox model beside its peers, all in one run.
+"""Latency and throughput of two crashbox models beside their peers, all in one run and with recording on.
 
+The arguments name the parts to run, of `latency`, `batches`, `load` and `workers`; by default all are run.
 MLServer needs an environment of its own, with onnxruntime: give its program in MLSERVER.
 """
 
@@ -14,7 +15,9 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
 from http.client import HTTPConnection
+from itertools import cycle
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -33,8 +36,12 @@ from learners import Process
 from trials import RESULTS, print_table
 
 BIN = Path(sys.executable).parent
-DESIGN = {"t1": 1.5, "t2": 2.0, "m": 30.0}
-ROUNDS, CALLS = 20, 200
+STUDY = load_study(crashworthy_examples.folder("crashbox"))
+FULL, DEFAULT = "whole budget", "default stop"
+TRAININGS = {FULL: STUDY.changed("training", stop="budget"), DEFAULT: STUDY}
+DESIGNS = [STUDY.space.as_dict(design) for design in STUDY.space.sample(10_000, np.random.default_rng(0))]
+ROUNDS, CALLS, WARMING_CALLS = 80, 50, 10
+BATCH_ROUNDS = 15
 ECHO = """
 import grpc, sys
 from concurrent.futures import ThreadPoolExecutor
@@ -47,7 +54,6 @@ server.wait_for_termination()
 """
 RUNTIME = """
 import os
-import queue
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 import onnxruntime
 from mlserver import MLModel
@@ -66,17 +72,20 @@ class Graph(MLModel):
 """
 
 
-def trained():
+def home(training):
+    return RESULTS / "serving" / training.replace(" ", "-")
+
+
+def trained(training):
     from crashworthy_gateway.server import gateway_for
     from crashworthy_registry import Registry
     from crashworthy_registry.promotion import promote
     from crashworthy_trainer.training import train
 
-    os.environ["CRASHWORTHY_HOME"] = str(RESULTS / "serving")
+    os.environ["CRASHWORTHY_HOME"] = str(home(training))
     if "crashbox" not in Registry().aliases():
-        study = load_study(crashworthy_examples.folder("crashbox")).changed("training", stop="budget")
-        with gateway_for(study) as gateway:
-            train(study, gateway)
+        with gateway_for(TRAININGS[training]) as gateway:
+            train(TRAININGS[training], gateway)
         promote(Registry(), "crashbox")
     return Registry().fetch("crashbox")
 
@@ -92,22 +101,38 @@ def launch(stack, *command, **options):
     return process
 
 
+def serve(stack, training, *options):
+    """The port and the process of a server that records. Its record starts empty, which is when it costs most."""
+    (home(training) / "asked.db").unlink(missing_ok=True)
+    port, environment = free_port(), os.environ | {"CRASHWORTHY_HOME": str(home(training))}
+    process = launch(stack, BIN / "crashworthy", "serve", "--record", f"--port={port}", *options, env=environment)
+    when_up(checking(port))
+    return port, psutil.Process(process.pid)
+
+
 def when_up(call):
     for _ in range(600):
         try:
-            call()
+            call(DESIGNS[0])
             return call
         except (grpc.RpcError, OSError):
             time.sleep(0.2)
     raise TimeoutError(call)
 
 
-def posting(port, route, body):
-    connection, content = HTTPConnection("127.0.0.1", port), json.dumps(body).encode()
+def channel(port):
+    options = [("grpc.use_local_subchannel_pool", 1), ("grpc.max_reconnect_backoff_ms", 500)]
+    return grpc.insecure_channel(f"127.0.0.1:{port}", options)
 
-    def post():
+
+def posting(port, route, body_of):
+    connection = HTTPConnection("127.0.0.1", port)
+
+    def post(design):
         try:
-            connection.request("POST", route, content, {"Content-Type": "application/json"})
+            connection.request(
+                "POST", route, json.dumps(body_of(design)).encode(), {"Content-Type": "application/json"}
+            )
             response = connection.getresponse()
         except OSError:
             connection.close()
@@ -118,28 +143,33 @@ def posting(port, route, body):
     return post
 
 
+def echoing(stack):
+    launch(stack, sys.executable, "-c", ECHO, port := free_port())
+    echo = channel(port).unary_unary("/echo/Echo")
+    return lambda _: echo(b"")
+
+
 def checking(port):
-    options = [("grpc.use_local_subchannel_pool", 1), ("grpc.max_reconnect_backoff_ms", 500)]
-    check = InferenceServiceStub(grpc.insecure_channel(f"127.0.0.1:{port}", options)).Check
-    return lambda: check(pb.CheckRequest(model="crashbox", design=DESIGN))
+    check = InferenceServiceStub(channel(port)).Check
+    return lambda design: check(pb.CheckRequest(model="crashbox", design=design))
 
 
 def streaming(port):
     feed = queue.SimpleQueue()
-    answers = InferenceServiceStub(grpc.insecure_channel(f"127.0.0.1:{port}")).CheckStream(iter(feed.get, None))
-    return lambda: (feed.put(pb.CheckStreamRequest(check={"model": "crashbox", "design": DESIGN})), next(answers))
+    answers = InferenceServiceStub(channel(port)).CheckStream(iter(feed.get, None))
+
+    def check(design):
+        feed.put(pb.CheckStreamRequest(check={"model": "crashbox", "design": design}))
+        return next(answers)
+
+    return check
 
 
 def peers(stack, classifier):
     import mlflow.onnx
     from tritonclient.grpc import service_pb2, service_pb2_grpc
 
-    folder, (echo, rest, *ports) = (
-        Path(stack.enter_context(tempfile.TemporaryDirectory())),
-        [free_port() for _ in range(5)],
-    )
-    launch(stack, sys.executable, "-c", ECHO, echo)
-    empty = grpc.insecure_channel(f"127.0.0.1:{echo}").unary_unary("/echo/Echo")
+    folder, (rest, *ports) = Path(stack.enter_context(tempfile.TemporaryDirectory())), [free_port() for _ in range(4)]
     mlflow.onnx.save_model(
         onnx.load_from_string(classifier.graph),
         folder / "mlflow",
@@ -147,12 +177,9 @@ def peers(stack, classifier):
         save_as_external_data=False,
         onnx_session_options={"intra_op_num_threads": 1},
     )
-    serve = ["models", "serve", "-m", folder / "mlflow", "--env-manager=local", "--host=127.0.0.1", f"--port={rest}"]
-    launch(stack, BIN / "mlflow", *serve, env=os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"})
-    calls = {
-        "empty gRPC echo": lambda: empty(b""),
-        "mlflow models serve": posting(rest, "/invocations", {"inputs": [list(DESIGN.values())]}),
-    }
+    command = ["models", "serve", "-m", folder / "mlflow", "--env-manager=local", "--host=127.0.0.1", f"--port={rest}"]
+    launch(stack, BIN / "mlflow", *command, env=os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"})
+    calls = {"mlflow models serve": posting(rest, "/invocations", lambda design: {"inputs": [list(design.values())]})}
     if program := os.environ.get("MLSERVER"):
         classifier.save(folder)
         (folder / "runtime.py").write_text(RUNTIME)
@@ -162,29 +189,57 @@ def peers(stack, classifier):
             json.dumps(settings | {"host": "127.0.0.1", "parallel_workers": 0, "debug": False})
         )
         launch(stack, program, "start", ".", cwd=folder)
-        infer = service_pb2_grpc.GRPCInferenceServiceStub(grpc.insecure_channel(f"127.0.0.1:{ports[0]}")).ModelInfer
-        tensor = {"name": "design", "datatype": "FP64", "shape": [1, 3], "contents": {"fp64_contents": DESIGN.values()}}
-        calls["MLServer gRPC"] = lambda: infer(service_pb2.ModelInferRequest(model_name="crashbox", inputs=[tensor]))
+        infer = service_pb2_grpc.GRPCInferenceServiceStub(channel(ports[0])).ModelInfer
+
+        def ask(design):
+            tensor = {"name": "design", "datatype": "FP64", "shape": [1, 3]}
+            inputs = [tensor | {"contents": {"fp64_contents": design.values()}}]
+            return infer(service_pb2.ModelInferRequest(model_name="crashbox", inputs=inputs))
+
+        calls["MLServer gRPC"] = ask
     return calls
 
 
-def seconds(call):
+def seconds(call, *arguments):
     began = time.perf_counter()
-    call()
+    call(*arguments)
     return time.perf_counter() - began
 
 
-def latencies(calls):
-    """The contenders take turns, so that a busy moment of the machine hits all alike."""
-    times = {name: [] for name in calls}
-    for _ in range(ROUNDS):
+def print_latencies(calls, rounds=ROUNDS):
+    """Each beside the first. They take short turns with the same designs, so that a busy moment hits all alike."""
+    times, designs = {name: [] for name in calls}, cycle(DESIGNS)
+    for _ in range(rounds):
+        turn = [next(designs) for _ in range(WARMING_CALLS + CALLS)]
         for name, call in calls.items():
-            when_up(call)  # an idle HTTP connection has been closed meanwhile
-            times[name] += [seconds(call) for _ in range(CALLS + 10)][10:]
-    return {name: 1e3 * np.quantile(values, [0.5, 0.99]) for name, values in times.items()}
+            when_up(call)  # an idle HTTP connection may have been closed meanwhile
+            times[name] += [1e3 * seconds(call, design) for design in turn][WARMING_CALLS:]
+    found = np.quantile(list(times.values()), [0.5, 0.99], axis=1).T
+    rows = ([name, *(f"{x:.2f}" for x in (*own, own[0] / found[0, 0]))] for name, own in zip(calls, found, strict=True))
+    print_table(["One design", "p50 ms", "p99 ms", "p50 over the first row's"], rows)
 
 
-def batches(classifier, client):
+def latency(stack, models):
+    (port, _), (default, _) = serve(stack, FULL), serve(stack, DEFAULT)
+    serve(stack, FULL, f"--http-port={(http := free_port())}")
+    calls = {
+        "empty gRPC echo": echoing(stack),
+        "Check": checking(port),
+        f"Check, {models[DEFAULT].card.runs} runs": checking(default),
+        "Client.check": partial(Client(f"127.0.0.1:{port}").check, "crashbox"),
+        "CheckStream": streaming(port),
+        "our HTTP front": posting(http, "/check", lambda design: {"model": "crashbox", "design": design}),
+    }
+    print_latencies({name: when_up(call) for name, call in (calls | peers(stack, models[FULL])).items()})
+
+
+def batches(stack, models):
+    for training, classifier in models.items():
+        port, _ = serve(stack, training)
+        print_batch_times(classifier, Client(f"127.0.0.1:{port}"))
+
+
+def print_batch_times(classifier, client):
     problem = problems.crashbox()
     runs = problem.space.latin_hypercube(classifier.card.runs, np.random.default_rng(0))
     models = [Process(3).fit(problem.space.to_unit(runs), column) for column in np.nan_to_num(problem.solve(runs)).T]
@@ -197,74 +252,62 @@ def batches(classifier, client):
         "verdicts over gRPC": lambda: client.verdicts("crashbox", designs),
     }
     with threadpool_limits(1):
-        times = np.median([[seconds(call) for call in calls.values()] for _ in range(11)], axis=0)
+        times = np.median([[seconds(call) for call in calls.values()] for _ in range(BATCH_ROUNDS)], axis=0)
     print_table(
-        ["10,000 designs", "ms", "Times faster"],
+        [f"10,000 designs, {classifier.card.runs} runs", "ms", "Times faster"],
         ([n, f"{1e3 * t:.0f}", f"{times[0] / t:.1f}"] for n, t in zip(calls, times, strict=True)),
     )
 
 
-def under_load(port, client, designs):
-    done = threading.Event()
+def load(stack, _):
+    port, server = serve(stack, FULL)
+    client, million = Client(f"127.0.0.1:{port}"), STUDY.space.sample(1_000_000, np.random.default_rng(0))
+    print(f"\nThe server's CPU time for one Check: {1e3 * cpu_per_check(server, port):.2f} ms.")
+    resting, done = server.memory_info().rss, threading.Event()
     request = pb.CheckBatchRequest(
-        model="crashbox", parameters=DESIGN, values=designs[:100_000].ravel().tolist()
+        model="crashbox", parameters=STUDY.space.names, values=million[:100_000].ravel().tolist()
     ).SerializeToString()
     send = client.channel.unary_unary("/crashworthy.v1.InferenceService/CheckBatch")
-    with ThreadPoolExecutor() as pool:
+    with ThreadPoolExecutor() as pool, ExitStack() as sending:
+        sending.callback(done.set)
         pool.submit(lambda: [send(request) for _ in iter(done.is_set, True)])
-        found = latencies({"Check beside batches of 100,000": checking(port)})
-        done.set()
-    return found
-
-
-def check_rate(port, _):
-    """A client that costs as little as can be, because it shares the cores with the server."""
-    request = pb.CheckStreamRequest(check={"model": "crashbox", "design": DESIGN}).SerializeToString()
-    send = grpc.insecure_channel(f"127.0.0.1:{port}").stream_stream("/crashworthy.v1.InferenceService/CheckStream")
-    return 3000 / seconds(lambda: list(send(iter([request] * 3000))))
+        print_latencies({"empty gRPC echo": echoing(stack), "Check beside batches of 100,000": checking(port)}, 40)
+    print(f"\nA million designs over gRPC: {seconds(client.check_many, 'crashbox', million):.1f} s.")
+    status = Path(f"/proc/{server.pid}/status").read_text().splitlines()
+    peak = next(int(line.split()[1]) for line in status if "VmHWM" in line)
+    print(f"The server's memory: {resting / 1e6:.0f} MB, and {peak / 1e3:.0f} MB at its peak.")
+    print(f"Its process for MLflow: {server.children()[0].memory_info().rss / 1e6:.0f} MB.")
 
 
 def cpu_per_check(server, port):
     check, before = checking(port), sum(server.cpu_times()[:2])
-    for _ in range(10_000):
-        check()
-    return (sum(server.cpu_times()[:2]) - before) / 10_000
+    for design in DESIGNS:
+        check(design)
+    return (sum(server.cpu_times()[:2]) - before) / len(DESIGNS)
+
+
+def workers(*_):
+    for count in (1, 2):
+        with ExitStack() as stack, get_context("spawn").Pool(6) as pool:
+            port, _ = serve(stack, FULL, f"--workers={count}")
+            time.sleep(10)
+            rate = sum(pool.map(check_rate, [port] * 6, chunksize=1))
+            print(f"{count} workers, six streaming clients: {rate:,.0f} checks a second.")
+
+
+def check_rate(port):
+    """A client that costs as little as can be, because it shares the cores with the server."""
+    checks = ({"model": "crashbox", "design": design} for design in DESIGNS[:3000])
+    requests = [pb.CheckStreamRequest(check=check).SerializeToString() for check in checks]
+    send = channel(port).stream_stream("/crashworthy.v1.InferenceService/CheckStream")
+    return len(requests) / seconds(lambda: list(send(iter(requests))))
 
 
 if __name__ == "__main__":
-    classifier = trained()
-    with ExitStack() as stack:
-        port, http, plain = free_port(), free_port(), free_port()
-        launch(stack, BIN / "crashworthy", "serve", f"--port={plain}", f"--http-port={http}")
-        server = psutil.Process(launch(stack, BIN / "crashworthy", "serve", f"--port={port}").pid)
-        calls = {
-            "Check": when_up(checking(port)),
-            "CheckStream": streaming(port),
-            "our HTTP front": posting(http, "/check", {"model": "crashbox", "design": DESIGN}),
-        }
-        found = latencies({name: when_up(call) for name, call in (calls | peers(stack, classifier)).items()})
-        client, million = Client(f"127.0.0.1:{port}"), classifier.card.space.sample(1_000_000, np.random.default_rng(0))
-        resting = server.memory_info().rss
-        found |= under_load(port, client, million)
-        rows = (
-            [name, *(f"{t:.2f}" for t in times), *(f"{r:.2f}" for r in times / found["Check"])]
-            for name, times in found.items()
-        )
-        print_table(["One design", "p50 ms", "p99 ms", "p50 over Check's", "p99 over Check's"], rows)
-        batches(classifier, client)
-        print(f"\nA million designs over gRPC: {seconds(lambda: client.check_many('crashbox', million)):.1f} s.")
-        peak = next(
-            int(line.split()[1])
-            for line in Path(f"/proc/{server.pid}/status").read_text().splitlines()
-            if "VmHWM" in line
-        )
-        print(f"The server's memory: {resting / 1e6:.0f} MB, and {peak / 1e3:.0f} MB at its peak.")
-        print(f"Its agent for MLflow: {server.children()[0].memory_info().rss / 1e6:.0f} MB.")
-        print(f"The server's CPU time for one Check: {1e3 * cpu_per_check(server, port):.2f} ms.")
-    for workers in (1, 2):
-        with ExitStack() as stack, get_context("spawn").Pool(6) as pool:
-            launch(stack, BIN / "crashworthy", "serve", f"--port={(port := free_port())}", f"--workers={workers}")
-            when_up(checking(port))
-            time.sleep(10)
-            rate = sum(pool.starmap(check_rate, [(port, k) for k in range(6)]))
-            print(f"{workers} workers, six streaming clients: {rate:,.0f} checks a second.")
+    parts = {part.__name__: part for part in (latency, batches, load, workers)}
+    chosen = [parts[name] for name in sys.argv[1:] or parts]
+    models = {training: trained(training) for training in TRAININGS}
+    for part in chosen:
+        print(f"\n{part.__name__}, with a load average of {psutil.getloadavg()[0]:.1f} before it:", flush=True)
+        with ExitStack() as stack:
+            part(stack, models)
