@@ -1,13 +1,11 @@
 """Cut an ONNX graph into parts that run one after the other, each going on from the tensors of those before it."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import onnx
 import onnx.utils
-
-DESIGN = "design"
-_WIDEST = 512  # columns; a wider tensor is computed again, as many responses would fill the memory with them
 
 
 @dataclass(frozen=True)
@@ -27,12 +25,18 @@ class GraphParts:
     def __init__(self, graph: bytes) -> None:
         model = onnx.shape_inference.infer_shapes(onnx.load_from_string(graph))
         self._extractor = onnx.utils.Extractor(model)
+        self._inputs = [value.name for value in model.graph.input]
         self._inputs_of = {name: list(node.input) for node in model.graph.node for name in node.output}
         self._widths = {value.name: width for value in model.graph.value_info if (width := _width(value))}
+        self._exponents = {node.output[0]: node.input[0] for node in model.graph.node if node.op_type == "Exp"}
 
     @property
     def tensors(self) -> list[str]:
         return list(self._inputs_of)
+
+    def exponentials(self, wider_than: int) -> dict[str, str]:
+        """Each tensor of more columns that is an exponential, with its exponent, in the order of their nodes."""
+        return {name: exponent for name, exponent in self._exponents.items() if self._widths.get(name, 0) > wider_than}
 
     def needed(self, outputs: Sequence[str], known: Collection[str] = ()) -> set[str]:
         """The tensors that must be computed for these outputs, if the `known` ones need not be."""
@@ -43,16 +47,21 @@ class GraphParts:
                 waiting += self._inputs_of[name]
         return needed
 
-    def cut(self, wanted: Sequence[list[str]]) -> list[Part]:
-        """A part for each list of outputs."""
-        known, computed, inputs = {DESIGN}, [], []
+    def cut(
+        self, wanted: Sequence[list[str]], widest_kept: float = math.inf, given: Collection[str] = ()
+    ) -> list[Part]:
+        """A part for each list of outputs.
+
+        A tensor of more than `widest_kept` columns is computed again. The caller computes the `given` ones.
+        """
+        known, computed, inputs = {*self._inputs, *given}, [], []
         for outputs in wanted:
-            computed.append(self.needed(outputs, known))
+            computed.append(self.needed(outputs, known.difference(outputs)))
             inputs.append(sorted({name for made in computed[-1] for name in self._inputs_of[made]} & known))
-            known |= {name for name in computed[-1] - {*outputs} if 0 < self._widths.get(name, 0) <= _WIDEST}
+            known |= {name for name in computed[-1] if 0 < self._widths.get(name, 0) <= widest_kept}
         parts = []
         for k, outputs in enumerate(wanted):
-            later = sorted(computed[k].intersection(name for names in inputs[k + 1 :] for name in names))
+            later = sorted(computed[k].intersection(name for names in inputs[k + 1 :] for name in names) - {*outputs})
             graph = self._extractor.extract_model(inputs[k], outputs + later).SerializeToString()
             widest = max(self._widths.get(name, 1) for name in computed[k])
             parts.append(Part(graph, inputs[k], outputs + later, sum(self._widths[name] for name in later), widest))

@@ -1,12 +1,13 @@
 """Sort out plainly unworthy designs with small parts of a classifier's graph."""
 
 import threading
+from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 import numpy as np
 import onnxruntime as ort
 
-from crashworthy.arrays import Floats, Ints
+from crashworthy.arrays import Floats, Ints, Mask
 from crashworthy.model.answers import CRASHWORTHY, OUT_OF_DOMAIN, UNWORTHY
 from crashworthy.model.info import ModelInfo
 from crashworthy.renamed import old_names
@@ -22,8 +23,11 @@ _VERDICT = ["verdict", "probability"]
 _SAMPLE = 128  # designs by which the screens are put in order
 _BLOCK_VALUES = 2**15  # in a stage's widest tensor: enough to hide the cost of a call, and still in the cache
 _KEPT_VALUES = 2**19  # handed from stage to stage at a time, which is 4 MB
+_WIDEST_KEPT = 512  # columns; a wider tensor is computed again, as many responses would fill the memory with them
+_NARROW = 64  # columns; a wider tensor has one for each run, and is dear to compute and to hand on
+_MANY = 1 / 2  # of the designs. Empirical: about where both ways cost the same, on crashbox models of 121 and 270 runs
 
-_Stages = list[tuple["Part", ort.InferenceSession]]
+_Stages = list[tuple["Part", "ort.InferenceSession | _QuickScreen"]]
 
 
 def open_session(graph: bytes) -> ort.InferenceSession:
@@ -37,7 +41,8 @@ def open_session(graph: bytes) -> ort.InferenceSession:
 class Prefilter:
     """Runs a graph in stages: the domain's test, the responses' screens, and the verdict.
 
-    Each stage sees only the designs that passed those before it, and goes on from what they computed.
+    Each stage sees only the designs that passed those before it. If many designs of a sample pass the screens, the
+    verdict goes on from what they computed. Otherwise the screens are made quick, and the whole graph judges the rest.
     """
 
     def __init__(self, graph: bytes, card: ModelInfo) -> None:
@@ -68,24 +73,64 @@ class Prefilter:
         """Built on first use."""
         with self._lock:
             if not self._built:
-                from crashworthy.classifier.graph_parts import GraphParts  # a single check need not import onnx
-
-                parts = GraphParts(self._graph)
-                tests = [[name] for name in (DOMAIN_TENSOR, *self._screens(parts))]
-                self._built = [(part, open_session(part.graph)) for part in parts.cut([*tests, _VERDICT])]
+                self._built = _stages_of(self._graph, self._card.space.sample(_SAMPLE, np.random.default_rng(0)))
             return self._built
 
-    def _screens(self, parts: "GraphParts") -> list[str]:
-        """Those that reject any of a sample of designs; first the one that rejects most for each node it adds."""
-        names = [name for name in parts.tensors if name.startswith(SCREEN_PREFIX)]
-        sample = {"design": self._card.space.sample(_SAMPLE, np.random.default_rng(0))}
-        passes = open_session(parts.cut([names])[0].graph).run(None, sample) if names else []
-        rejected = {name: int((~passed).sum()) for name, passed in zip(names, passes, strict=True) if not passed.all()}
-        order: list[str] = []
-        while left := [name for name in rejected if name not in order]:
-            known = parts.needed([DOMAIN_TENSOR, *order])
-            order.append(max(left, key=lambda name: rejected[name] / len(parts.needed([name], known))))
-        return order
+
+class _QuickScreen:
+    """Runs a screen as a session would, but with NumPy's exponentials, which with AVX-512 are five times faster.
+
+    They differ from onnxruntime's in the last digit, so nothing that is computed here is used to accept a design.
+    """
+
+    def __init__(self, screen: "Part") -> None:
+        parts, self._outputs = _parts_of(screen.graph), screen.outputs
+        exponents = parts.exponentials(wider_than=_NARROW)
+        pieces = parts.cut([*([exponent] for exponent in exponents.values()), screen.outputs], given=exponents)
+        self._pieces = [(piece, open_session(piece.graph), name) for piece, name in zip_longest(pieces, exponents)]
+
+    def run(self, _: None, inputs: dict[str, Floats]) -> list[np.ndarray]:
+        values = dict(inputs)
+        for piece, session, exponential in self._pieces:
+            found = session.run(None, {name: values[name] for name in piece.inputs})
+            values.update(zip(piece.outputs, found, strict=True))
+            if exponential:
+                with np.errstate(all="ignore"):  # far from a run it overflows, and the correlation is then 0
+                    values[exponential] = np.exp(found[0])
+        return [values[name] for name in self._outputs]
+
+
+def _parts_of(graph: bytes) -> "GraphParts":
+    from crashworthy.classifier.graph_parts import GraphParts  # a single check need not import onnx
+
+    return GraphParts(graph)
+
+
+def _stages_of(graph: bytes, sample: Floats) -> _Stages:
+    parts = _parts_of(graph)
+    passes = _screened(parts, sample)
+    tests = [[name] for name in (DOMAIN_TENSOR, *_in_order(parts, passes))]
+    if np.all(list(passes.values()), axis=0).mean() > _MANY:
+        return [(part, open_session(part.graph)) for part in parts.cut([*tests, _VERDICT], _WIDEST_KEPT)]
+    (domain, *screens), (verdict,) = parts.cut(tests, _NARROW), parts.cut([_VERDICT])
+    quick = [(screen, _QuickScreen(screen)) for screen in screens]
+    return [(domain, open_session(domain.graph)), *quick, (verdict, open_session(verdict.graph))]
+
+
+def _screened(parts: "GraphParts", sample: Floats) -> dict[str, Mask]:
+    """Which of the designs each screen passes, without the screens that pass all."""
+    names = [name for name in parts.tensors if name.startswith(SCREEN_PREFIX)]
+    passes = open_session(parts.cut([names])[0].graph).run(None, {"design": sample}) if names else []
+    return {name: passed for name, passed in zip(names, passes, strict=True) if not passed.all()}
+
+
+def _in_order(parts: "GraphParts", passes: dict[str, Mask]) -> list[str]:
+    """First the screen that rejects most for each node that it adds."""
+    order: list[str] = []
+    while left := [name for name in passes if name not in order]:
+        known = parts.needed([DOMAIN_TENSOR, *order])
+        order.append(max(left, key=lambda name: (~passes[name]).sum() / len(parts.needed([name], known))))
+    return order
 
 
 def _sifted(stages: _Stages, designs: Floats, block: int, threshold: float) -> Ints:
@@ -101,9 +146,10 @@ def _sifted(stages: _Stages, designs: Floats, block: int, threshold: float) -> I
             session.run(None, {name: values[start : start + size] for name, values in inputs.items()})
             for start in range(0, len(rows), size)
         ]
-        first, *others = blocks[0] if len(blocks) == 1 else map(np.concatenate, zip(*blocks, strict=True))
-        kept |= {name: (rows, values) for name, values in zip(part.outputs[1:], others, strict=True)}
-        rows = rows[(first == CRASHWORTHY) & (others[0] >= threshold) if part.outputs == _VERDICT else first[:, 0]]
+        found = blocks[0] if len(blocks) == 1 else list(map(np.concatenate, zip(*blocks, strict=True)))
+        kept |= {name: (rows, values) for name, values in zip(part.outputs, found, strict=True)}
+        is_verdict = part.outputs == _VERDICT
+        rows = rows[(found[0] == CRASHWORTHY) & (found[1] >= threshold) if is_verdict else found[0][:, 0]]
         codes[rows] = UNWORTHY
     codes[rows] = CRASHWORTHY
     return codes

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from crashworthy.classifier import graph_parts
+from crashworthy.classifier import prefilter
 from crashworthy.classifier.prefilter import Prefilter
 from crashworthy.criteria import DEFORMATION, Criterion
 from crashworthy.model.answers import CRASHWORTHY, OUT_OF_DOMAIN, UNWORTHY
@@ -35,7 +35,8 @@ def classifier():
 @pytest.mark.parametrize("widest", [512, 4], ids=["handed on", "computed again"])
 @pytest.mark.parametrize("threshold", [0.5, 0.9])
 def test_stages_give_the_whole_graphs_verdicts(classifier, threshold, widest, monkeypatch):
-    monkeypatch.setattr(graph_parts, "_WIDEST", widest)
+    monkeypatch.setattr(prefilter, "_MANY", 0.0)
+    monkeypatch.setattr(prefilter, "_WIDEST_KEPT", widest)
     expected = classifier.check_many(DESIGNS, threshold).codes
     assert set(expected.tolist()) == {CRASHWORTHY, UNWORTHY, OUT_OF_DOMAIN}
     assert Prefilter(classifier.graph, classifier.card).verdicts(DESIGNS, 128, threshold).tolist() == expected.tolist()
