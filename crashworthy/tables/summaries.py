@@ -167,13 +167,15 @@ class _Statistics:
         """How often a true run would come as near to the statistic as this value does."""
         values = self.columns[column]
         width = 2 * max(self.miss(kind, column, value), min(self.resolutions[column], _half_digit(value)))
+        if kind in ("quartile", "band"):
+            width *= len(self._known[kind, column])  # it could have matched any of them
         if not values.min() <= value <= values.max():
             return min(width / max(np.ptp(values), abs(value)), 1.0)
         # The centre and the corners of a planned design of experiments are means and extremes by construction.
         if kind == "mean" and abs(value - (values.min() + values.max()) / 2) > width:
             return min(width / np.ptp(values), 1.0)
         if kind in ("quartile", "band") and len(np.unique(values)) > len(values) / 2 + 1 and value not in values:
-            return min(len(self._known[kind, column]) * width / np.ptp(values), 1.0)
+            return min(width / np.ptp(values), 1.0)
         if kind in ("min", "max") and len(np.unique(values)) > len(values) / 2 + 1:
             return float(np.mean(values == value)) or 1.0
         return 1.0
