@@ -167,8 +167,7 @@ class _Statistics:
         """How often a true run would come as near to the statistic as this value does."""
         values = self.columns[column]
         width = 2 * max(self.miss(kind, column, value), min(self.resolutions[column], _half_digit(value)))
-        if kind in ("quartile", "band"):
-            width *= len(self._known[kind, column])  # it could have matched any of them
+        width *= len(self._known[kind, column])  # it could have matched any of the statistic's forms
         if not values.min() <= value <= values.max():
             return min(width / max(np.ptp(values), abs(value)), 1.0)
         # The centre and the corners of a planned design of experiments are means and extremes by construction.

@@ -108,7 +108,7 @@ def _widenings(space: DesignSpace, designs: Floats) -> Iterator[Widening]:
     for k in (k for k in range(len(space)) if k not in space.unordered):
         for side, sign, limit, bound in (("min", -1, lower[k], space.lower[k]), ("max", 1, upper[k], space.upper[k])):
             if len(beyond := sign * designs[sign * designs[:, k] > sign * limit, k]):
-                suggested = sign * float(np.quantile(beyond, COVERED, method="inverted_cdf"))
+                suggested = sign * float(np.quantile(beyond, COVERED, method="lower"))
                 yield Widening(space.names[k], side, float(bound), suggested, len(beyond) / len(designs))
 
 

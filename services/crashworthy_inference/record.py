@@ -80,7 +80,7 @@ class Record:
         with self._opened("rw") as db:
             for asked in questions:
                 name, units = asked.classifier.card.name, json.dumps(asked.classifier.card.units)
-                count = "INSERT INTO totals VALUES (?1, ?2) ON CONFLICT DO UPDATE SET asked = asked + ?2"
+                count = "INSERT INTO totals VALUES (?1, ?2) ON CONFLICT (model) DO UPDATE SET asked = asked + ?2"
                 db.execute(count, (name, len(asked.designs)))
                 priorities = math.log(2) * now / HALF_LIFE + self._rng.gumbel(size=len(asked.designs))
                 (least,) = db.execute(_LEAST_KEPT, (name, SAMPLE_SIZE - 1)).fetchone() or (-math.inf,)

@@ -157,7 +157,7 @@ def test_the_centre_and_the_corners_of_a_grid_are_runs(last, tmp_path):
     assert read(tmp_path, "a,b,force\n" + lines(runs=runs)) == (runs, "")
 
 
-def test_a_run_of_few_digits_is_no_mean_less_some_deviations(tmp_path):
+def test_a_run_of_few_digits_is_no_deviation_by_chance(tmp_path):
     rows = "0.1,0.1,0.2\n0.5,0.5,0.59\n0.5,0.5,0.61\n0.9,0.9,0.9\n0.3,0.7,0.5\n0.7,0.3,0.6\n"
     assert len(read(tmp_path, "a,b,force\n" + rows)[0]) == 6
 
