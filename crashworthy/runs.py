@@ -11,6 +11,9 @@ from crashworthy.arrays import Floats
 FILES_ARE_IN = "; its files are in "
 """Stands between a failure's cause and the run's folder."""
 
+SINGLE_ROUNDING = 2.0**-23
+"""The relative error of single precision, in which a CAD tool's 1.2 is 1.2000000477."""
+
 _LICENCE = r"(?<![\w/])(?:licen[cs](?:es?|ed|ing)|flex(?:lm|net)|lmgrd)(?![\w/]|\.\w)"
 _WORDS = r"(?:[ :]+[\w'\"@/()-]+){0,6}?[ :]+"  # a few, within one clause
 _LICENCE_IN_ORDER = re.compile(

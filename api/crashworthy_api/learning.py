@@ -35,7 +35,7 @@ def train(
 
     Args:
         study: A `Study`, its keys as a dict, or the path of its file.
-        budget: The most solver runs, earlier ones included. By default the study's.
+        budget: The most solver runs, earlier ones included; requested ones come on top. By default the study's.
         seed: Seed of the random numbers. By default the study's.
         prior: An older or cheaper model to build on, as for `load_model`. Its runs do not count towards the budget.
         focus: Spend most runs where people ask. True takes the designs that `serve --record` has kept in this home.

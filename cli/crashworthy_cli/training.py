@@ -27,7 +27,8 @@ _CHANGES_SHOWN = 40  # a line for each parameter of a large study; a morphed mes
 def train(
     study_file: StudyFile,
     budget: Annotated[
-        int | None, Option(help="The most solver runs, earlier ones included.", show_default=False)
+        int | None,
+        Option(help="The most solver runs, earlier ones included; requested ones come on top.", show_default=False),
     ] = None,
     seed: Annotated[int | None, Option(help="Seed of the random numbers.", show_default=False)] = None,
     workers: Workers = None,

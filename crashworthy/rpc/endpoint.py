@@ -13,7 +13,7 @@ from crashworthy.errors import AccessError, InputError, UnavailableError
 LOOPBACK = "127.0.0.1"
 INFERENCE_PORT, GATEWAY_PORT, TRAINER_PORT = 50051, 50052, 50053
 MAX_MESSAGE = 64 * 2**20
-TOKEN, SOLVER_TOKEN = "CRASHWORTHY_TOKEN", "CRASHWORTHY_SOLVER_TOKEN"
+TOKEN, SOLVER_TOKEN = TOKENS = "CRASHWORTHY_TOKEN", "CRASHWORTHY_SOLVER_TOKEN"
 """The variables with the platform's token, and with the one that may only ask a trainer for solver runs."""
 QUOTA_RUNS, QUOTA_HOURS = 10, 24.0
 """What the holders of that token may spend by default: with runs of a few hours, about one worker's time."""

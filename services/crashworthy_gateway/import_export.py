@@ -24,7 +24,7 @@ from crashworthy_gateway.solvers.makeup import Makeup
 from crashworthy_gateway.solvers.table import TableSolver
 
 FORMAT = 2
-"""Format 2 adds choices and derived outputs. A file that has neither is written as format 1."""
+"""Format 2 adds choices, derived outputs and requested runs. A file that has none of them is written as format 1."""
 ARCHIVE_SUFFIX = ".jsonl"
 MAX_BYTES = 4 * 2**30
 _BEFORE, _AFTER = ("run", "solver", "state"), ("seconds", "failure", "fingerprint")
@@ -114,7 +114,10 @@ def _differs(stored: Outcome, given: Outcome) -> bool:
 
 def _archive(ledger: Ledger, runs: Sequence[tuple[Entry, Outcome]]) -> Iterator[dict[str, object]]:
     """The lines of a .jsonl file. A solver's makeup goes with the first of its runs."""
-    is_new = any(o.derived or any(isinstance(v, str) for v in e.design.values.values()) for e, o in runs)
+    is_new = any(
+        o.derived or e.purpose == Purpose.REQUESTED or any(isinstance(v, str) for v in e.design.values.values())
+        for e, o in runs
+    )
     yield {"crashworthy_runs": FORMAT if is_new else 1}
     outdated, provenance, seen = {entry.id for entry in ledger.outdated()}, Provenance(ledger), set()
     for entry, outcome in runs:

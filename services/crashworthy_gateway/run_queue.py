@@ -1,6 +1,7 @@
 """One study's solver with its queue: every design is run once, and its outcome kept."""
 
 import logging
+import math
 import threading
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -13,7 +14,7 @@ from prometheus_client import Counter, Gauge
 
 from crashworthy.errors import OverloadedError, RefusedError, RunError, UnavailableError, counted
 from crashworthy.renamed import old_names
-from crashworthy.runs import FILES_ARE_IN, Availability, Design, Lookup, Outcome, Purpose, Run
+from crashworthy.runs import FILES_ARE_IN, SINGLE_ROUNDING, Availability, Design, Lookup, Outcome, Purpose, Run
 from crashworthy.study import Study
 from crashworthy.study.solvers import ProcessSpec
 from crashworthy_gateway.batch.executor import BatchExecutor
@@ -225,10 +226,16 @@ def _is_misjudged(solver: Solver, entry: Entry) -> bool:
 
 def _rows_with(solver: Solver, design: Design) -> tuple[Run, ...]:
     """A table's rows of a design. One that the table marks as failed counts only if there is no other."""
-    outcomes = [_looked_up(solver, row) for row in solver.rows if row.values == design.values]
-    if not outcomes and any(row.values == design.values for row in solver.failed_rows):
+    outcomes = [_looked_up(solver, row) for row in solver.rows if _is_alike(row, design)]
+    if not outcomes and any(_is_alike(row, design) for row in solver.failed_rows):
         outcomes = [Outcome(failure="the table has no usable result for it")]
     return tuple(Run(0, design, outcome, True) for outcome in outcomes)
+
+
+def _is_alike(row: Design, design: Design) -> bool:
+    """Whether they differ by no more than the rounding of single precision."""
+    pairs = ((row.values[name], value) for name, value in design.values.items())
+    return all(a == b or (not isinstance(a, str) and math.isclose(a, b, rel_tol=SINGLE_ROUNDING)) for a, b in pairs)
 
 
 def _looked_up(solver: Solver, design: Design) -> Outcome:

@@ -7,7 +7,7 @@ import numpy as np
 from crashworthy.arrays import Floats
 from crashworthy.classifier import Classifier
 from crashworthy.classifier.comparison import translated
-from crashworthy.errors import InputError, NotFoundError, StorageError, counted
+from crashworthy.errors import InputError, NotFoundError, StorageError, counted, listing
 from crashworthy.model.answers import OUT_OF_DOMAIN
 from crashworthy.model.info import least_error
 from crashworthy.model.suitability import check_parameters
@@ -17,6 +17,7 @@ from crashworthy_registry.policy import CHAMPION_ERROR, FOCUS_CHAMPION, FOCUS_CH
 from crashworthy_trainer.loop import Loop
 
 _SURE = 0.9  # of the verdicts that are given this probability, nine in ten hold
+_MUCH = 0.1  # a judgement
 
 
 def within_study(study: Study, asked: Floats) -> tuple[Floats, list[str]]:
@@ -28,7 +29,7 @@ def within_study(study: Study, asked: Floats) -> tuple[Floats, list[str]]:
     if not inside.any():
         raise InputError(f"{study.source}: there is nothing to focus on, as all designs that were asked lie {outside}")
     left_out = f"the focus leaves out {(~inside).sum()} of {counted(len(asked), 'design')}, which lie {outside}"
-    return asked[inside], [left_out] * (not inside.all())
+    return asked[inside], [] if inside.all() else [left_out]
 
 
 def about_budget(loop: Loop) -> Iterator[str]:
@@ -40,6 +41,14 @@ def about_budget(loop: Loop) -> Iterator[str]:
         yield "every row of the table is used anyway, so the focus changes nothing in the model"
     else:
         yield "the earlier runs use up the budget, so none is made for the focus; give a larger --budget"
+
+
+def about_domain(loop: Loop, new: Classifier) -> Iterator[str]:
+    """A warning if the new model has no verdict for much of the focus, where a small error would mean nothing."""
+    answers = new.check_many(loop.joint.focus)
+    if (outside := answers.codes == OUT_OF_DOMAIN).mean() >= _MUCH:
+        causes = listing(sorted(set(np.asarray(answers.governing)[outside])))
+        yield f"{outside.mean():.0%} of the focus is out_of_domain, governed by {causes}"
 
 
 def focus_metrics(study: Study, loop: Loop, new: Classifier, registry: Registry) -> dict[str, float]:

@@ -5,8 +5,11 @@ import threading
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 
+import numpy as np
+
 from crashworthy.arrays import Floats
 from crashworthy.errors import CancelledError, listing
+from crashworthy.model.info import least_error
 from crashworthy.runs import Design, Purpose, Run
 from crashworthy.study import Study
 from crashworthy.study.load_cases import in_case
@@ -63,6 +66,20 @@ class Loop:
     def runs(self) -> list[Run]:
         return [run for runs in self.runs_of.values() for run in runs]
 
+    @property
+    def requested(self) -> int:
+        """How many runs that designers have asked for are learned on top of the budget."""
+        return sum(len(plan.requested) for plan in self.plan.cases.values())
+
+    @property
+    def least_error(self) -> float:
+        """What unseen pockets may come to. Requested runs rule out none, as they may all lie in one corner."""
+        spread = [
+            len(self.runs_of[name] if case.is_exhausted else self._own_runs(name))
+            for name, case in self.joint.cases.items()
+        ]
+        return float(np.dot(self.joint.survey.stakes, [least_error(runs) for runs in spread]))
+
     def run(self, report: Callable[[], None]) -> Stop:
         learner = self.joint
         for name, plan in self.plan.cases.items():
@@ -71,7 +88,7 @@ class Loop:
                 learner.cases[name].expect(self._runners[name].rows([design])[0])
                 self._start(name, design)
         report()
-        has_requested = any(plan.requested for plan in self.plan.cases.values())
+        has_requested = bool(self.requested)
         while True:
             if has_requested and (self._is_time_for_requested() or learner.stop):
                 self._tell_requested()
@@ -91,8 +108,8 @@ class Loop:
             done = self._collect()
             for name in dict.fromkeys(name for (name, _), _ in done):
                 self._tell(name, [(design, run) for (case, design), run in done if case == name])
-                if not self._runners[name].offer.rows:
-                    check_outage(self.runs_of[name])
+                if not self._runners[name].offer.rows and (own := self._own_runs(name)):
+                    check_outage(own)
 
     def fetch(self, designs: Sequence[Design], purpose: Purpose, case: str = "") -> list[tuple[Design, Run]]:
         """The designs' runs in a load case, in their order."""
@@ -102,6 +119,11 @@ class Loop:
             self._check_cancel()
             runs[place] = run
         return [(design, runs[place]) for place, design in enumerate(designs)]
+
+    def _own_runs(self, case: str) -> list[Run]:
+        """Those that a training has chosen."""
+        requested = {design.key for design in self.plan.cases[case].requested}
+        return [run for run in self.runs_of[case] if run.design.key not in requested]
 
     def _is_time_for_requested(self) -> bool:
         """Designers' runs may all lie in one corner, so they do not replace the start.
@@ -116,7 +138,7 @@ class Loop:
             taken = {run.design.key for run in self.runs_of[name]}
             taken |= {design.key for case, design in self._under_way if case == name}
             designs = [design for design in plan.requested if design.key not in taken]
-            self.joint.raise_budget(len(designs))
+            self.joint.raise_budget(len(plan.requested))
             self._tell(name, self.fetch(designs, Purpose.REQUESTED, name))
 
     def _about_untried(self) -> list[str]:

@@ -1,10 +1,9 @@
 """Register a model from the runs that have finished, while a training goes on."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import cast
-
-import numpy as np
 
 from crashworthy.errors import RefusedError, counted
 from crashworthy.rpc.gateway import GatewayClient, SolverInfo, StoredRun
@@ -36,11 +35,14 @@ class _FinishedRuns:
 def snapshot(study: Study, gateway: GatewayClient, on_warning: Callable[[str], None]) -> TrainingResult:
     """The model becomes the challenger, as that of any training does."""
     finished = _FinishedRuns(gateway, study)
-    designs = {case.solver_name: np.minimum(case.space.levels, MIN_RUNS).prod() for case in study.cases.values()}
+    designs = {case.solver_name: math.prod(case.space.levels.tolist()) for case in study.cases.values()}
+    own = {name: sum(run.purpose == Purpose.TRAINING for run in runs) for name, runs in finished.runs.items()}
     for name, runs in finished.runs.items():
-        if len(runs) < (least := int(min(MIN_RUNS, designs[name]))):
-            raise RefusedError(f"{name} has {counted(len(runs), 'finished run')}, and a model needs {least}")
-    budget = min(sum(map(len, finished.runs.values())), MAX_RUNS) or study.training.budget
+        requested = len(runs) - own[name]
+        if own[name] < (least := int(min(MIN_RUNS, designs[name] - requested))):
+            besides = "; requested runs do not count, as they may all lie in one corner" if requested else ""
+            raise RefusedError(f"{name} has {counted(own[name], 'finished run')}, and a model needs {least}{besides}")
+    budget = min(sum(own.values()), MAX_RUNS) or study.training.budget
     settings = study.training.model_copy(update={"budget": budget, "holdout": 0, "initial": None})
     study = study.model_copy(update={"training": settings})
     result = train(study, cast(GatewayClient, finished), on_warning=on_warning)
@@ -51,7 +53,7 @@ def snapshot(study: Study, gateway: GatewayClient, on_warning: Callable[[str], N
 def _usable(gateway: GatewayClient, case: Study) -> list[StoredRun]:
     space = case.space
     return [
-        replace(run, purpose=Purpose.TRAINING)  # so that the budget, which is their number, is spent
+        run
         for run in gateway.stored(case.solver_name)
         if run.finished
         and run.purpose in (Purpose.TRAINING, Purpose.REQUESTED)

@@ -10,6 +10,7 @@ import numpy as np
 from crashworthy.arrays import Floats
 from crashworthy.classifier import Classifier
 from crashworthy.display import Displayed
+from crashworthy.errors import counted
 from crashworthy.model.info import LoadCaseInfo, ModelInfo, ranges
 from crashworthy.rpc.gateway import GatewayClient
 from crashworthy.study import Study
@@ -21,7 +22,7 @@ from crashworthy_registry import Registry
 from crashworthy_registry.policy import FINGERPRINT, POLICY, STUDY_FILE
 from crashworthy_trainer.diagnostics import about_coverage, about_runs
 from crashworthy_trainer.failed_rows import learn_failed_rows
-from crashworthy_trainer.focus import about_budget, focus_metrics, within_study
+from crashworthy_trainer.focus import about_budget, about_domain, focus_metrics, within_study
 from crashworthy_trainer.joint_runner import AnyRunner, runner_of
 from crashworthy_trainer.loop import Loop
 from crashworthy_trainer.priors import Priors
@@ -95,7 +96,7 @@ def train(
 ) -> TrainingResult:
     """Train the study's classifier and register it as the challenger. Run again, it goes on where it stopped.
 
-    With designs that people have `asked` about, most runs are spent on those. They are stored nowhere.
+    With designs that people have `asked` about, most runs are spent on those. Only the runs are stored.
     """
     study.require("requirements")
     asked, left_out = (None, []) if asked is None else within_study(study, asked)
@@ -113,7 +114,7 @@ def train(
 
     def report(stage: str = "learning") -> None:
         error = learner.curve[-1].error if learner.curve else None
-        on_status(Status(stage, budget, len(runner.seen), len(runner.failures), error))
+        on_status(Status(stage, budget + loop.requested, len(runner.seen), len(runner.failures), error))
 
     stop = loop.run(report)
     if stop.reason == "all_failed":
@@ -133,6 +134,10 @@ def train(
     checks = checks_of(loop, runner)
     loop.warnings += runner.warnings
     metrics = metrics_of(study, learner, checks)
+    if loop.requested:
+        metrics["estimated_error"] = max(metrics["estimated_error"], loop.least_error)
+        on_top = f"That includes {counted(loop.requested, 'requested run')}, on top of the budget."
+        stop = replace(stop, explanation=f"{stop.explanation} {on_top}")
     with one_thread():
         revision = revision_of(priors.model, learner.model) if priors else None
     if revision:
@@ -143,6 +148,7 @@ def train(
     if asked is not None:
         # These stay out of the model's file, so that the same runs give the same model with or without a focus.
         metrics = metrics | focus_metrics(study, loop, classifier, registry)
+        loop.warnings += about_domain(loop, classifier)
     report("registering")
     files = {"study.yaml": study.to_yaml().encode(), TRAINING_TABLE: _table(study, loop)}
     if any(plan.on_offer for plan in loop.plan.cases.values()):

@@ -239,6 +239,14 @@ def test_the_quota_is_a_moving_window(tmp_path):
         RequestStore(tmp_path / "store", runs=3, hours=1)
 
 
+def test_asking_again_and_again_makes_the_store_forget_no_other_request(tmp_path, monkeypatch):
+    monkeypatch.setattr("crashworthy_trainer.solver_runs.store.MAX_REQUESTS", 3)
+    store = RequestStore(tmp_path / "store", runs=0, hours=1)
+    for id in "abccccd":
+        store.add(Request(id, "part", Design(GOOD), {}), [], [])
+    assert [id for id in "abcd" if store.request(id)] == ["b", "c", "d"]
+
+
 @pytest.mark.parametrize(
     ("change", "complaint"),
     [
@@ -280,8 +288,25 @@ def test_designs_that_a_deck_cannot_tell_apart_are_one_run(platform):
     files = {"deck.txt": "a = <<a:6>>\nb = <<b:6>>\n"}
     services = platform(load_study(command_study(solver={"files": ["solve.py", "deck.txt"]}, files=files)))
     one, other = (services.solved({"a": a, "b": 0.25}) for a in (0.123456789, 0.123456788))
-    assert (one.id, len(calls("start")), services.client.quota().left) == (other.id, 1, 9)
+    assert (one.ledger_runs, len(calls("start")), services.client.quota().left) == (other.ledger_runs, 1, 9)
     assert one.design["a"] == calls("start")[0][1][0] != 0.123456789
+    assert not any("the deck holds" in warning for warning in one.warnings)
+
+
+def test_a_verdict_for_a_rounded_design_says_so(platform):
+    files = {"deck.txt": "a = <<a:3>>\nb = <<b:3>>\n"}
+    services = platform(load_study(command_study(solver={"files": ["solve.py", "deck.txt"]}, files=files)))
+    rounded, exact = (services.solved({"a": a, "b": 0.1}) for a in (0.74, 0.7))  # only the second meets the limit
+    warning = "the deck holds a = 0.7, so the result is for that, not for 0.74"
+    assert warning in services.client.result(rounded.id).warnings
+    assert warning not in exact.warnings
+
+
+def test_a_solver_gets_neither_token(platform, monkeypatch):
+    monkeypatch.setenv("CRASHWORTHY_TOKEN", "platform")
+    monkeypatch.setenv("CRASHWORTHY_SOLVER_TOKEN", "cad")
+    script = SCRIPT + "assert not {'CRASHWORTHY_TOKEN', 'CRASHWORTHY_SOLVER_TOKEN'} & set(os.environ)\n"
+    assert platform(load_study(command_study(script))).solved(GOOD)
 
 
 def test_a_failed_or_invalid_run_has_no_verdict_and_tells_nothing_of_the_server(platform):
@@ -333,6 +358,7 @@ def test_a_table_answers_for_its_rows_by_the_worst_and_at_no_cost(platform):
     rows = "a,b,y\n0.1,0.8,0.2\n0.5,0.5,0.59\n0.5,0.5,0.61\n0.9,0.9,0.9\n0.3,0.7,0.5\n0.7,0.3,0.6\n"
     services = platform(load_study(write_study({"kind": "table", "file": "runs.csv"}, {"runs.csv": rows})), quota=0)
     assert services.client.ask("part", {"a": 0.1, "b": 0.8}).verdict == "crashworthy"
+    assert services.client.ask("part", {"a": np.float32(0.1), "b": np.float32(0.8)}).responses == {"y": 0.2}
     twice = services.client.ask("part", {"a": 0.5, "b": 0.5})
     assert (twice.verdict, twice.responses, len(twice.warnings)) == ("unworthy", {"y": 0.61}, 1)
     with pytest.raises(NotFoundError, match=r"^part is a table of earlier runs: it has no such design"):

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from crashworthy.errors import InputError, RefusedError, UnavailableError
+from crashworthy.rpc.endpoint import TOKENS
 from crashworthy.study.execution import Execution
 from crashworthy_gateway.schedulers.directives import job_class
 from crashworthy_gateway.schedulers.listings import Listed, read_plain, status_command
@@ -23,7 +24,7 @@ _PASSING = re.compile(
     r"|not responding|is down|temporarily|try again|zero bytes|commlib error|communication failure|in standby mode"
     r"|MaxSubmitJob|would exceed .*limit|pending job threshold|jobs are allowed per"
 )
-_WITHHELD = re.compile(r"CRASHWORTHY_TOKEN|SQUEUE_|SBATCH_JOB_NAME|LSB_BJOBS_FORMAT")
+_WITHHELD = re.compile("|".join([*TOKENS, "SQUEUE_", "SBATCH_JOB_NAME", "LSB_BJOBS_FORMAT"]))
 """Variables that a job is not to inherit, or that would hide it from the listing."""
 
 log = logging.getLogger("crashworthy")

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from crashworthy.errors import InputError, MismatchError, RunError, StorageError, listing, suggest
+from crashworthy.rpc.endpoint import TOKENS
 from crashworthy.runs import Design, Outcome
 from crashworthy.study import Study
 from crashworthy.study.solvers import CommandSpec
@@ -259,8 +260,8 @@ class CommandSolver(Solver):
         return read_logs(self.working_folder_in(folder), files, self._spec.success_mark or "")
 
     def _environment(self) -> dict[str, str]:
-        # The services' token is none of the solver's business.
-        return {key: value for key, value in os.environ.items() if key != "CRASHWORTHY_TOKEN"} | self._spec.variables
+        # The services' tokens are none of the solver's business.
+        return {key: value for key, value in os.environ.items() if key not in TOKENS} | self._spec.variables
 
     def _argument(self, word: str, program: str, design: Design) -> str:
         if word.startswith("../") and Path(word).suffix.lower() in SCRIPTS:

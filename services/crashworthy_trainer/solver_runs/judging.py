@@ -5,19 +5,20 @@ A solver's own messages name paths and quote logs of the server, so none of them
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from crashworthy.arrays import Floats
 from crashworthy.errors import RunError
 from crashworthy.model.answers import Verdict
 from crashworthy.model.solver_runs import SolverRun, SolverRunState
-from crashworthy.runs import FILES_ARE_IN, Availability, Lookup, Run
+from crashworthy.runs import FILES_ARE_IN, Availability, Design, Lookup, Run
 from crashworthy.study import Study
 from crashworthy.study.load_cases import in_case, qualified
 from crashworthy.study.scoring import responses
 from crashworthy_trainer.solver_runs.store import Request
 
+_NOTICEABLE = 1e-4  # of a parameter's range; a judgement: far below what can be made, and above what six digits lose
 # The gateway's own sentences that hold nothing but an output's name and numbers.
 _HARMLESS_CAUSE = re.compile(
     r"the run is not valid: [\w ]+ is [\w.+-]+, and `validity` (allows at most|asks for at least) [\w.+-]+"
@@ -49,9 +50,15 @@ class _Case:
 def judged(request: Request, study: Study, found: Mapping[str, Lookup], awaited: Collection[str]) -> SolverRun:
     """The request's run by what the gateway has `found` for each load case. Those that are `awaited` will be run."""
     cases = {
-        name: _case(case, found[name], request.solvers.get(name) != found[name].fingerprint, name in awaited)
+        name: _case(
+            case,
+            found[name],
+            has_changed=request.solvers.get(name) != found[name].fingerprint,
+            is_awaited=name in awaited,
+        )
         for name, case in study.cases.items()
     }
+    rounded = [in_case(name, text) for name in cases for text in _about_rounding(study, request.design, found[name])]
     state = min((case.state for case in cases.values()), key=_BY_PRECEDENCE.index)
     each = cases.items()
     run = SolverRun(
@@ -63,7 +70,7 @@ def judged(request: Request, study: Study, found: Mapping[str, Lookup], awaited:
         responses={qualified(name, key): value for name, case in each for key, value in case.responses.items()},
         curves={qualified(name, key): values for name, case in each for key, values in case.curves.items()},
         failure="; ".join(in_case(name, case.failure) for name, case in each if case.failure),
-        warnings=tuple(in_case(name, text) for name, case in each for text in case.warnings),
+        warnings=(*rounded, *(in_case(name, text) for name, case in each for text in case.warnings)),
         ledger_runs=tuple(dict.fromkeys(run.id for lookup in found.values() for run in lookup.runs if run.id)),
     )
     if state != SolverRunState.SUCCEEDED:
@@ -73,15 +80,25 @@ def judged(request: Request, study: Study, found: Mapping[str, Lookup], awaited:
     return replace(run, verdict=verdict, governing=min(relative, key=relative.__getitem__))
 
 
-def _case(study: Study, found: Lookup, has_changed: bool, is_awaited: bool) -> _Case:
+def _about_rounding(study: Study, asked: Design, found: Lookup) -> Iterator[str]:
+    """A warning for each number that a narrow field of the deck has changed noticeably."""
+    space = study.space
+    ranges = dict(zip(space.names, space.upper - space.lower, strict=True))
+    for name, held in found.design.values.items():
+        if name not in space.choices and abs(held - asked.values[name]) > _NOTICEABLE * ranges[name]:
+            yield f"the deck holds {name} = {held:.10g}, so the result is for that, not for {asked.values[name]:.10g}"
+
+
+def _case(study: Study, found: Lookup, *, has_changed: bool, is_awaited: bool) -> _Case:
     if found.runs:
         scored = [_scored(study, run) for run in found.runs]
         worst = min(scored, key=lambda case: min(case.relative.values(), default=-math.inf))
-        notes = {
-            f"the table has {len(scored)} rows of this design, and this is the worst": len(scored) > 1,
-            "the solver has changed since the design was asked for, and this is its result as it is now": has_changed,
-        }
-        return replace(worst, warnings=(*worst.warnings, *(text for text, holds in notes.items() if holds)))
+        notes = list(worst.warnings)
+        if len(scored) > 1:
+            notes.append(f"the table has {len(scored)} rows of this design, and this is the worst")
+        if has_changed:
+            notes.append("the solver has changed since the design was asked for, and this is its result as it is now")
+        return replace(worst, warnings=tuple(notes))
     if is_awaited or found.availability == Availability.UNDER_WAY:
         return _Case(SolverRunState.PENDING)
     if has_changed:

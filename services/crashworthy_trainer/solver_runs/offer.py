@@ -11,12 +11,10 @@ from crashworthy.errors import InputError, listing
 from crashworthy.model.info import ParameterRange
 from crashworthy.model.solver_runs import OfferedStudy
 from crashworthy.rpc.endpoint import QUOTA_HOURS, QUOTA_RUNS, SOLVER_TOKEN
-from crashworthy.runs import Design
+from crashworthy.runs import SINGLE_ROUNDING, Design
 from crashworthy.study import Study
 
 MAX_QUOTA_RUNS, MAX_QUOTA_HOURS = 100_000, 366 * 24
-
-_ROUNDING = 2.0**-23  # of single precision, in which a CAD tool's 1.2 is 1.2000000477
 
 
 @dataclass(frozen=True)
@@ -72,7 +70,7 @@ def allowed_design(study: Study, values: Mapping[str, Any]) -> Design:
     nearest = np.where(space.discrete, space.snap(within), within)
     for k, (name, parameter) in enumerate(study.parameters.items()):
         noise = 1e-12 * (space.upper[k] - space.lower[k])  # for an allowed value of 0
-        if name in space.choices or math.isclose(row[k], nearest[k], rel_tol=_ROUNDING, abs_tol=noise):
+        if name in space.choices or math.isclose(row[k], nearest[k], rel_tol=SINGLE_ROUNDING, abs_tol=noise):
             continue
         if name in space.catalogues:
             allowed = "one of " + listing(f"{value:g}" for value in space.catalogues[name])

@@ -37,7 +37,10 @@ log = logging.getLogger("crashworthy")
 
 
 class Requests:
-    """A gateway that restarts makes a run again only if somebody asks for it, so a thread waits on each open run."""
+    """What callers have asked for, and what has become of it.
+
+    A gateway that restarts makes a run again only if somebody asks for it, so a thread waits on each open run.
+    """
 
     def __init__(self, offer: Offer, gateway: GatewayClient, store: RequestStore) -> None:
         self._studies = {study.name: study for study in offer.studies}
@@ -86,7 +89,8 @@ class Requests:
             why = f"the study has changed since the design was asked for: {error}"
             return SolverRun(id, study.name, SolverRunState.OUTDATED, dict(request.design.values), failure=why)
         found = self._find(study, design)
-        return judged(request, study, found, [name for name, lookup in found.items() if _key(lookup) in open_keys])
+        awaited = [name for name, lookup in found.items() if _key(lookup) in open_keys]
+        return judged(request, study, found, awaited)
 
     def _study(self, name: str) -> Study:
         if name not in self._studies:
@@ -120,9 +124,8 @@ class Requests:
             if lookup.availability != Availability.FINISHED:
                 run = OpenRun(_key(lookup), case.solver_name, lookup.fingerprint, design.part(case.parameters))
                 (to_make if lookup.availability == Availability.NEEDS_RUN else to_await).append(run)
-        fitted = {**design.values, **{key: v for lookup in found.values() for key, v in lookup.design.values.items()}}
-        id = _digest(study.name, fitted, {name: _key(lookup) for name, lookup in found.items()})
-        request = Request(id, study.name, design, {name: lookup.fingerprint for name, lookup in found.items()})
+        solvers = {name: lookup.fingerprint for name, lookup in found.items()}
+        request = Request(_digest(study.name, design.values, solvers), study.name, design, solvers)
         opened, charged = self._store.add(request, to_make, to_await)
         for run in opened:
             self._follow(run)
@@ -132,13 +135,14 @@ class Requests:
         threading.Thread(target=self._see_through, args=(run,), daemon=True).start()
 
     def _see_through(self, run: OpenRun) -> None:
-        while not (self._has_ended(run) or self._stopped.wait(_RETRY_SECONDS)):
-            pass
-        if not self._stopped.is_set():
+        while not self._wait_for(run):
+            if self._stopped.wait(_RETRY_SECONDS):
+                return
+        if not self._stopped.is_set():  # a call that the stop has cut short says nothing of the run
             self._store.close_run(run)
 
-    def _has_ended(self, run: OpenRun) -> bool:
-        """Wait for the run. False if the gateway is away or busy, as against refusing it."""
+    def _wait_for(self, run: OpenRun) -> bool:
+        """Have the gateway make the run. True once it has ended or is refused; False if it must be asked again."""
         solver = SolverInfo(run.solver, run.fingerprint, {}, 1, (), ())
         try:
             list(self._gateway.run(solver, [run.design], Purpose.REQUESTED))

@@ -32,6 +32,9 @@ _SCHEMA = (
     "CREATE TABLE charges (time REAL NOT NULL)",
     f"PRAGMA user_version = {FORMAT}",
 )
+_FORGET_OLD_REQUESTS = (
+    "DELETE FROM requests WHERE rowid <= (SELECT rowid FROM requests ORDER BY rowid DESC LIMIT 1 OFFSET ?)"
+)
 
 
 @dataclass(frozen=True)
@@ -62,8 +65,9 @@ class RequestStore:
         with self._transaction() as db:
             if (found := db.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
                 raise StorageError(f"{path}: has format {found}, and this release reads up to {FORMAT}; upgrade it")
-            for statement in () if found else _SCHEMA:
-                db.execute(statement)
+            if not found:
+                for statement in _SCHEMA:
+                    db.execute(statement)
 
     def add(
         self, request: Request, to_make: Sequence[OpenRun], to_await: Sequence[OpenRun]
@@ -78,20 +82,20 @@ class RequestStore:
             RefusedError: It never will.
         """
         with self._transaction() as db:
-            charged, free = ([run for run in runs if _open(db, run)] for runs in (to_make, to_await))
+            charged, free = _open(db, to_make), _open(db, to_await)
             if (charged or free) and db.execute("SELECT count(*) FROM open_runs").fetchone()[0] > MAX_OPEN:
                 raise OverloadedError(f"more than {MAX_OPEN} requested runs would be waiting; try again later")
             if charged:
                 self._charge(db, len(charged))
             row = request.id, request.study, json.dumps(request.design.values), json.dumps(request.solvers)
-            newest = db.execute("INSERT OR REPLACE INTO requests VALUES (?, ?, ?, ?)", row).lastrowid or 0
-            db.execute("DELETE FROM requests WHERE rowid <= ?", (newest - MAX_REQUESTS,))
+            db.execute("INSERT OR REPLACE INTO requests VALUES (?, ?, ?, ?)", row)
+            db.execute(_FORGET_OLD_REQUESTS, (MAX_REQUESTS,))
         return charged + free, len(charged)
 
     def request(self, id: str) -> Request | None:
         with self._transaction() as db:
             row = db.execute("SELECT study, design, solvers FROM requests WHERE id = ?", (id,)).fetchone()
-        return row and Request(id, row[0], Design(json.loads(row[1])), json.loads(row[2]))
+        return Request(id, row[0], Design(json.loads(row[1])), json.loads(row[2])) if row else None
 
     def open_runs(self) -> list[OpenRun]:
         with self._transaction() as db:
@@ -105,8 +109,10 @@ class RequestStore:
     def quota(self) -> Quota:
         with self._transaction() as db:
             ends = self._ends_of_charges(db)
+        if not self._runs:
+            return Quota(0, self._hours, 0, None)
         left = max(self._runs - len(ends), 0)
-        wait = None if not self._runs else 0.0 if left else max(ends[-self._runs] - self._clock(), 0.0)
+        wait = 0.0 if left else max(ends[-self._runs] - self._clock(), 0.0)
         return Quota(self._runs, self._hours, left, wait)
 
     def _charge(self, db: sqlite3.Connection, count: int) -> None:
@@ -138,7 +144,11 @@ class RequestStore:
             raise StorageError(f"{self._path}: cannot be used: {error}") from error
 
 
-def _open(db: sqlite3.Connection, run: OpenRun) -> bool:
-    """Whether the run was not open before."""
-    row = run.key, run.solver, run.fingerprint, json.dumps(run.design.values)
-    return db.execute("INSERT OR IGNORE INTO open_runs VALUES (?, ?, ?, ?)", row).rowcount == 1
+def _open(db: sqlite3.Connection, runs: Sequence[OpenRun]) -> list[OpenRun]:
+    """Store the runs as open, and return those that were not so before."""
+    opened = []
+    for run in runs:
+        row = run.key, run.solver, run.fingerprint, json.dumps(run.design.values)
+        if db.execute("INSERT OR IGNORE INTO open_runs VALUES (?, ?, ?, ?)", row).rowcount:
+            opened.append(run)
+    return opened
