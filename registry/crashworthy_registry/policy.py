@@ -45,6 +45,11 @@ class Evidence:
     def estimated_error(self) -> float:
         return (self.metrics or self.card.metrics).get("estimated_error", 1.0)
 
+    @property
+    def claimed_error(self) -> float:
+        """The error to beat. A model of release 0.1 may estimate a smaller one than its runs can support."""
+        return max(self.estimated_error, least_error(self.card.runs))
+
 
 def objections(policy: Promotion, candidate: Evidence, champion: Evidence | None) -> Iterator[str]:
     if not candidate.metrics:
@@ -78,9 +83,7 @@ def _against(policy: Promotion, candidate: Evidence, champion: Evidence) -> Iter
     # Errors against other requirements are answers to another question.
     if set(candidate.card.requirements) != set(champion.card.requirements):
         return
-    # A champion of release 0.1 may claim a smaller error than its runs can support.
-    claimed = max(champion.estimated_error, least_error(champion.card.runs))
-    if _is_regression(policy, candidate.estimated_error, claimed):
+    if _is_regression(policy, candidate.estimated_error, champion.claimed_error):
         yield (
             f"it is worse than the champion: an estimated error of {percent(candidate.estimated_error)} "
             f"against {percent(champion.estimated_error)}"

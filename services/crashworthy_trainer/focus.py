@@ -8,16 +8,22 @@ from crashworthy.arrays import Floats
 from crashworthy.classifier import Classifier
 from crashworthy.classifier.comparison import translated
 from crashworthy.errors import InputError, NotFoundError, StorageError, counted, listing
-from crashworthy.model.answers import OUT_OF_DOMAIN
+from crashworthy.model.answers import OUT_OF_DOMAIN, Answers
 from crashworthy.model.info import least_error
 from crashworthy.model.suitability import check_parameters
 from crashworthy.study import Study
 from crashworthy_registry import Registry
-from crashworthy_registry.policy import CHAMPION_ERROR, FOCUS_CHAMPION, FOCUS_CHAMPION_ERROR, FOCUS_ERROR
+from crashworthy_registry.policy import (
+    CHAMPION_ERROR,
+    FINGERPRINT,
+    FOCUS_CHAMPION,
+    FOCUS_CHAMPION_ERROR,
+    FOCUS_ERROR,
+    Evidence,
+)
 from crashworthy_trainer.loop import Loop
 
-_SURE = 0.9  # of the verdicts that are given this probability, nine in ten hold
-_MUCH = 0.1  # a judgement
+_MUCH = 0.1  # a judgement: from this share of the focus on, it matters that there is no verdict
 
 
 def within_study(study: Study, asked: Floats) -> tuple[Floats, list[str]]:
@@ -51,31 +57,41 @@ def about_domain(loop: Loop, new: Classifier) -> Iterator[str]:
         yield f"{outside.mean():.0%} of the focus is out_of_domain, governed by {causes}"
 
 
-def focus_metrics(study: Study, loop: Loop, new: Classifier, registry: Registry) -> dict[str, float]:
-    """The new model's error in the focus; and the champion's there and everywhere, if it answers the same question."""
+def focus_metrics(study: Study, loop: Loop, new: Classifier, registry: Registry, fingerprint: str) -> dict[str, float]:
+    """The new model's error in the focus; and the champion's there and everywhere, if it answers the same question.
+
+    A model of few runs can be sure and wrong, so their own estimates would favour the one that knows less. In the
+    focus, both are therefore judged by the one with more runs of the present solver, which has this `fingerprint`.
+    """
     estimate, focus = loop.joint.focus_survey, loop.joint.focus
     assert focus is not None
     metrics = {FOCUS_ERROR: estimate.error, "focus_feasible_share": estimate.feasible_share}
     try:
-        champion = registry.fetch(registry.resolve(study.name))
+        version = registry.resolve(study.name)
+        champion = registry.fetch(version)
         check_parameters(study.units, champion.card.units, study.source, champion.card.label)
     except (NotFoundError, StorageError, InputError):
         return metrics
     info = champion.card
     if set(info.requirements) != set(new.card.requirements) or info.space.choices.keys() != study.space.choices.keys():
         return metrics
-    everywhere = loop.joint.model.typical_designs(len(focus), np.random.default_rng(0))
+    old, now = champion.check_many(translated(focus, new.card.space, info.space)), new.check_many(focus)
+    if info.runs > new.card.runs and version.tags.get(FINGERPRINT) == fingerprint:
+        champions = max(_error_of(old, judge=old), least_error(info.runs))
+        metrics[FOCUS_ERROR] = max(estimate.error, _error_of(now, judge=old))
+    else:
+        champions = max(_error_of(old, judge=now), least_error(info.runs), estimate.error)
     return metrics | {
         FOCUS_CHAMPION: float(info.version),
-        FOCUS_CHAMPION_ERROR: _error_of(champion, new, focus),
-        CHAMPION_ERROR: _error_of(champion, new, everywhere),
+        FOCUS_CHAMPION_ERROR: champions,
+        CHAMPION_ERROR: Evidence(info, {}).claimed_error,
     }
 
 
-def _error_of(champion: Classifier, new: Classifier, designs: Floats) -> float:
-    """By its own estimate. It is also wrong where the new model is sure of that, or answers what it cannot."""
-    old, now = champion.check_many(translated(designs, new.card.space, champion.card.space)), new.check_many(designs)
-    by_old, by_new = (np.where(old.crashworthy, 1 - a.probabilities, a.probabilities) for a in (old, now))
-    errors = np.where(by_new >= _SURE, by_new, by_old)
-    errors[(old.codes == OUT_OF_DOMAIN) & (now.codes != OUT_OF_DOMAIN)] = 1
-    return max(float(errors.mean()), least_error(champion.card.runs))
+def _error_of(answers: Answers, judge: Answers) -> float:
+    """The share that is wrong by the judge's probabilities. To have no verdict where the judge has one is wrong too."""
+    is_judged = judge.codes != OUT_OF_DOMAIN
+    passes = np.where(is_judged, judge.probabilities, 0.0)
+    errors = np.where(answers.crashworthy, 1 - passes, passes)
+    errors[is_judged & (answers.codes == OUT_OF_DOMAIN)] = 1
+    return float(errors.mean())

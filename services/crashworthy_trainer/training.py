@@ -147,7 +147,7 @@ def train(
     classifier = export(learner.model, card, curves_part(study, learner.model, loop.runs_of))
     if asked is not None:
         # These stay out of the model's file, so that the same runs give the same model with or without a focus.
-        metrics = metrics | focus_metrics(study, loop, classifier, registry)
+        metrics = metrics | focus_metrics(study, loop, classifier, registry, runner.offer.fingerprint)
         loop.warnings += about_domain(loop, classifier)
     report("registering")
     files = {"study.yaml": study.to_yaml().encode(), TRAINING_TABLE: _table(study, loop)}
