@@ -12,8 +12,9 @@ from crashworthy.study import Training
 from crashworthy_training.learning import Case, JointLearner
 from trials import print_table, run_all
 
-NAMES = ("crashbox", "beam", "side-impact", "islands", "mode-switch", "crashbox-scatter", "rough-15")
+NAMES = ("crashbox", "islands", "mode-switch", "crashbox-scatter", "rough-15")
 FURTHER_RUNS, QUESTIONS, SHARE, JUDGED = 15, 500, 0.1, 4000
+FIRST_SEED = 100  # the choice of runs was tuned on the seeds below 20
 
 
 def corner(problem, rng):
@@ -50,7 +51,9 @@ def with_focus(name, seed, start):
         [((learner.model.probability(x) >= 0.5) != y).mean() for x, y in ((judged, truth), (problem.designs, passes))]
         for learner in learners
     ]
-    return [*np.ravel(errors).tolist(), learners[-1].focus_survey.error]
+    runs = learners[1].cases[""].data.designs[start:]
+    there = ((runs >= judged.min(axis=0)) & (runs <= judged.max(axis=0))).all(axis=1)
+    return [*np.ravel(errors).tolist(), there.mean()]
 
 
 if __name__ == "__main__":
@@ -60,9 +63,10 @@ if __name__ == "__main__":
     parser.add_argument("--start", type=int, default=20)
     arguments, rows = parser.parse_args(), []
     for name in arguments.names:
-        found = run_all(with_focus, [(name, seed, arguments.start) for seed in range(arguments.seeds)])
-        means = 100 * np.mean(list(found.values()), axis=0)
-        rows.append([name, *(f"{x:.2f}" for x in (*means[[0, 2, 4]], means[4] / means[2], *means[[6, 3, 5]]))])
-    print_table(
-        ["Problem", "Before", "Ordinary", "Focus", "Ratio", "Own estimate", "Everywhere: ordinary", "focus"], rows
-    )
+        seeds = range(FIRST_SEED, FIRST_SEED + arguments.seeds)
+        found = run_all(with_focus, [(name, seed, arguments.start) for seed in seeds])
+        before, _, ordinary, ordinary_all, focus, focus_all, there = 100 * np.mean(list(found.values()), axis=0)
+        figures = (before, ordinary, focus, focus / ordinary, ordinary_all, focus_all)
+        rows.append([name, *(f"{figure:.2f}" for figure in figures), f"{there:.0f}"])
+    everywhere = ["Everywhere: ordinary", "Everywhere: focus"]
+    print_table(["Problem", "Before", "Ordinary", "Focus", "Ratio", *everywhere, "% of ordinary runs there"], rows)

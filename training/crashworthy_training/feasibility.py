@@ -43,6 +43,7 @@ class FeasibilityModel(BaseEstimator):
         rows: The designs of a table, if the runs come from one. Designs far from all are out of the domain.
         averaged: Whether Kriging averages over its hyperparameters, or commits to one fit.
         old: For each criterion, what an older or cheaper model predicts, if anything. Only averaging can use it.
+        focus: Designs at which a model that picks runs must be most faithful. A finished one ignores them.
     """
 
     data_: RunData
@@ -60,6 +61,7 @@ class FeasibilityModel(BaseEstimator):
         rows: Floats | None = None,
         averaged: bool = True,
         old: Sequence[OldResponse | None] = (),
+        focus: Floats | None = None,
     ) -> None:
         self.space = space
         self.criteria = criteria
@@ -69,6 +71,7 @@ class FeasibilityModel(BaseEstimator):
         self.rows = rows
         self.averaged = averaged
         self.old = old
+        self.focus = focus
 
     @property
     def is_averaged(self) -> bool:
@@ -159,6 +162,8 @@ class FeasibilityModel(BaseEstimator):
         fitted: list[WarpedSurrogate] = []
         posteriors: list[Posterior] = []
         probes = self.typical_designs(PROBES, np.random.default_rng(0))
+        if effort and self.focus is not None:
+            probes[::2] = np.resize(self.focus, probes[::2].shape)
         depth = probed_depth = None
         for k, criterion in reversed(list(enumerate(self.criteria))):
             known = data.known(k)

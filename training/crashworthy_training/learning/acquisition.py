@@ -19,6 +19,7 @@ _SCREENED_ROWS = 2000  # bounds the time of a pick from a long table
 # Empirical: without every fifth pick trusting the model a third as much, separate feasible regions are missed.
 _EXPLORE_EVERY, _CAUTION = 5, 3.0
 _EDGE, _STRETCH = 0.08, 3.0  # empirical: the stretch lowered the error at 20 parameters by about 6 %
+_FOCUS_STRETCH = 1.6  # empirical: tried on the crashbox and the mode switch of benchmarks/focus.py, with other seeds
 # A judgement: a run this many deviations from its prediction gets up to two neighbours, this far off in the unit cube.
 _SURPRISE, _NEIGHBOURS, _BESIDE = 3.0, 2, 0.03
 _NEAR_FAILURE = 0.05  # a judgement: such a design is run only if it promises twenty times as much
@@ -41,7 +42,8 @@ def by_lookahead(
             candidates = np.vstack([candidates, choices.near(_drawn(seen.particles, ahead.doubt(), rng), _CANDIDATES)])
     else:
         wanted = _drawn(seen.particles, ahead.doubt(), rng)
-        candidates = choices.near(np.vstack([_outwards(model.space, wanted, rng), wanted]), 2 * _CANDIDATES)
+        moved = (_around if seen.of_focus else _outwards)(model.space, wanted, rng)
+        candidates = choices.near(np.vstack([moved, wanted]), 2 * _CANDIDATES)
     if not len(candidates):
         return None
     gains = ahead.gains(candidates, pending) * _safety(model, candidates)
@@ -87,6 +89,13 @@ def _outwards(space: DesignSpace, designs: Floats, rng: np.random.Generator) -> 
     on_edge = np.where(near < _EDGE, 0, np.where(near > 1 - _EDGE, 1, near))
     stretched = 0.5 + (far - 0.5) * rng.uniform(1, _STRETCH, (len(far), 1))
     return _moved(space, np.vstack(leading), np.vstack([on_edge, stretched]))
+
+
+def _around(space: DesignSpace, designs: Floats, rng: np.random.Generator) -> Floats:
+    """Leading designs of a focus moved away from its middle, as a run just outside may tell most about its rim."""
+    points, middle = space.unit_points(designs[:_CANDIDATES]), space.unit_points(designs).mean(axis=0)
+    stretched = middle + (points - middle) * rng.uniform(1, _FOCUS_STRETCH, (len(points), 1))
+    return _moved(space, designs[:_CANDIDATES], stretched)
 
 
 def _drawn(designs: Floats, weights: Floats, rng: np.random.Generator) -> Floats:

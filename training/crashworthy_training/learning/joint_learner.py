@@ -63,10 +63,12 @@ class JointLearner:
         # Each start is sized for an equal share of the budget, but any case may come to spend most of it.
         share = settings.model_copy(update={"budget": self.budget // len(cases) + settings.holdout})
         each = -(-workers // len(cases))
-        self.cases = {
-            name: Learner(space.part(case.parameters), case.criteria, share, case.rows, each, space, case.prior)
-            for name, case in cases.items()
-        }
+        self.focus = None if asked is None else like_asked(space, asked, np.random.default_rng([settings.seed, 9]))
+        self.cases: dict[str, Learner] = {}
+        for name, case in cases.items():
+            own = space.part(case.parameters)
+            focus = None if self.focus is None else self.focus[:, space.columns(own.names)]
+            self.cases[name] = Learner(own, case.criteria, share, case.rows, each, space, case.prior, focus)
         for learner in self.cases.values():
             learner.budget = self.budget
         self._only = next(iter(self.cases.values())) if len(cases) == 1 else None
@@ -74,7 +76,6 @@ class JointLearner:
         self._working: tuple[JointModel, ErrorEstimate] | None = None
         self._final: ErrorEstimate | None = None
         self._next_test = 0
-        self.focus = None if asked is None else like_asked(space, asked, np.random.default_rng([settings.seed, 9]))
         self._in_focus: tuple[JointModel, ErrorEstimate] | None = None
         self._final_in_focus: ErrorEstimate | None = None
 
@@ -125,7 +126,8 @@ class JointLearner:
         if not stop or self.focus is None or stop.reason == "all_failed":
             return stop
         can_go_on = self.runs < self.budget and not all(learner.is_exhausted for learner in self.cases.values())
-        if can_go_on and (self._untested_focus() or not self._is_focus_settled(self.focus_survey)):
+        has_gap = any(learner.has_gap_in_focus for learner in self.cases.values())
+        if can_go_on and (has_gap or not self._is_focus_settled(self.focus_survey)):
             return None
         return with_focus(stop, self.focus_survey)
 
@@ -182,15 +184,9 @@ class JointLearner:
         model, estimate = self._in_focus
         # The finished model has the last word, so its doubt must be heard too.
         if is_known := self._is_focus_settled(self._final_in_focus or estimate):
-            yield from ((name, self.cases[name].ask_in_gap(part)) for name, part in self._untested_focus().items())
+            yield from ((name, case.ask_in_gap()) for name, case in self.cases.items() if case.has_gap_in_focus)
         if not is_known or self.settings.stop != "converged":
             yield from ((name, self.cases[name].ask(1, doubt)) for name, doubt in self._ranked(model, estimate, []))
-
-    def _untested_focus(self) -> dict[str, Floats]:
-        """The load cases whose runs leave a wide gap in the focus, each with its own columns of that."""
-        assert self.focus is not None
-        parts = {name: self.focus[:, self.space.columns(case.space.names)] for name, case in self.cases.items()}
-        return {name: part for name, part in parts.items() if not self.cases[name].has_tested(part)}
 
     def _is_focus_settled(self, estimate: ErrorEstimate) -> bool:
         return is_focus_settled(estimate, self.curve[-1].feasible_share if self.curve else 0, self.settings.tolerance)

@@ -57,7 +57,8 @@ class Learner:
     Several designs may be out at once. Runs made earlier can be told first. With `rows`, only they are asked.
     Unless the settings give the size of the start, it is at least large enough for `workers` runs at once.
     For a load case, `whole` is the study's space, whose rules may also speak of parameters that the case lacks.
-    With a `prior` for every response, the start is a few runs on the old boundary.
+    With a `prior` for every response, the start is a few runs on the old boundary. A `focus` has designs like
+    those that people ask about.
     """
 
     def __init__(
@@ -69,8 +70,9 @@ class Learner:
         workers: int = 1,
         whole: DesignSpace | None = None,
         prior: CasePrior | None = None,
+        focus: Floats | None = None,
     ) -> None:
-        self.space = space
+        self.space, self._focus = space, focus
         self.settings = settings = settings or Training()
         self.budget = (settings.budget or DEFAULT_BUDGET + settings.holdout) - settings.holdout
         self.data = RunData(criteria, np.empty((0, len(space))), np.empty((0, len(criteria))))
@@ -83,6 +85,7 @@ class Learner:
             settings.min_probability,
             rows,
             old=prior.responses if prior else (),
+            focus=focus,
         )
         self._pool = CandidatePool(space, rows, whole)
         least = min(max(len(space) + 2, _LEAST_SUCCESSES), _LONGEST_START) if self._blank.is_averaged else _FULL_START
@@ -124,17 +127,19 @@ class Learner:
                 designs.append(design)
         return np.array(designs).reshape(-1, len(self.space))
 
-    def has_tested(self, focus: Floats) -> bool:
-        """Whether runs lie all over these designs, counting those under way. A table has only what it has."""
-        is_fixed = self._blank.rows is not None or self._pool.exhausted
-        return is_fixed or is_tested(self.space, focus, np.vstack([self.data.designs, *self._pending]))
+    @property
+    def has_gap_in_focus(self) -> bool:
+        """Whether a run is still needed to test the focus, counting those under way. A table has only what it has."""
+        if self._focus is None or self._blank.rows is not None or self._pool.exhausted:
+            return False
+        return not is_tested(self.space, self._focus, np.vstack([self.data.designs, *self._pending]))
 
-    def ask_in_gap(self, focus: Floats) -> Floats:
-        """One of these designs, far from all runs; none if all are taken."""
-        failures = self.working_model().failures_
-        design = self._pool.farthest(lambda d: failures.chance_of_success(d) + 1e-3, self._rng(5, self.taken), focus)
+    def ask_in_gap(self) -> Floats:
+        """A design of the focus that lies far from all runs; none if all are taken."""
+        chance = self.working_model().failures_.chance_of_success
+        design = self._pool.farthest(lambda designs: chance(designs) + 1e-3, self._rng(5, self.taken), self._focus)
         if design is None:
-            return focus[:0]
+            return np.empty((0, len(self.space)))
         self.expect(design)
         return design[None]
 
