@@ -57,7 +57,8 @@ class GraphParts:
         known, computed, inputs = {*self._inputs, *given}, [], []
         for outputs in wanted:
             computed.append(self.needed(outputs, known.difference(outputs)))
-            inputs.append(sorted({name for made in computed[-1] for name in self._inputs_of[made]} & known))
+            used = {name for made in computed[-1] for name in self._inputs_of[made]}
+            inputs.append(sorted(used & (known - computed[-1])))
             known |= {name for name in computed[-1] if 0 < self._widths.get(name, 0) <= widest_kept}
         parts = []
         for k, outputs in enumerate(wanted):

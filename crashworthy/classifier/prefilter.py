@@ -41,8 +41,9 @@ def open_session(graph: bytes) -> ort.InferenceSession:
 class Prefilter:
     """Runs a graph in stages: the domain's test, the responses' screens, and the verdict.
 
-    Each stage sees only the designs that passed those before it. If many designs of a sample pass the screens, the
-    verdict goes on from what they computed. Otherwise the screens are made quick, and the whole graph judges the rest.
+    Each stage sees only the designs that passed those before it. If the model has few runs, or many designs of a
+    sample pass its screens, the verdict goes on from what they computed. Otherwise the screens are made quick, and
+    the whole graph judges the designs that they leave.
     """
 
     def __init__(self, graph: bytes, card: ModelInfo) -> None:
@@ -110,7 +111,7 @@ def _stages_of(graph: bytes, sample: Floats) -> _Stages:
     parts = _parts_of(graph)
     passes = _screened(parts, sample)
     tests = [[name] for name in (DOMAIN_TENSOR, *_in_order(parts, passes))]
-    if np.all(list(passes.values()), axis=0).mean() > _MANY:
+    if np.all(list(passes.values()), axis=0).mean() > _MANY or not parts.exponentials(wider_than=_NARROW):
         return [(part, open_session(part.graph)) for part in parts.cut([*tests, _VERDICT], _WIDEST_KEPT)]
     (domain, *screens), (verdict,) = parts.cut(tests, _NARROW), parts.cut([_VERDICT])
     quick = [(screen, _QuickScreen(screen)) for screen in screens]

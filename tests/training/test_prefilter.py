@@ -35,7 +35,6 @@ def classifier():
 @pytest.mark.parametrize("widest", [512, 4], ids=["handed on", "computed again"])
 @pytest.mark.parametrize("threshold", [0.5, 0.9])
 def test_stages_give_the_whole_graphs_verdicts(classifier, threshold, widest, monkeypatch):
-    monkeypatch.setattr(prefilter, "_MANY", 0.0)
     monkeypatch.setattr(prefilter, "_WIDEST_KEPT", widest)
     expected = classifier.check_many(DESIGNS, threshold).codes
     assert set(expected.tolist()) == {CRASHWORTHY, UNWORTHY, OUT_OF_DOMAIN}
