@@ -20,6 +20,7 @@ from crashworthy.model.verdict_codes import VerdictCodes
 from crashworthy.rpc.answers import answer_of, check_understood, curves_of, limit_fields
 from crashworthy.rpc.connection import Connection
 from crashworthy.rpc.designs import design_fields, design_of
+from crashworthy.rpc.packed import doubles_of, with_doubles
 from crashworthy.rpc.status import error_of
 from crashworthy.space import DesignSpace
 from crashworthy.space.designs import Designs, as_matrix, index_of, is_positional
@@ -156,11 +157,14 @@ class Client(Connection):
             self._batches(model, designs, min_probability, limit_fields(limits, responses), verdicts_only=False)
         )
         first = parts[0]
-        codes, probabilities, causes, margins = (
-            np.concatenate([np.array(getattr(part, name), dtype=kind) for part in parts])
-            for name, kind in (("verdicts", int), ("probabilities", float), ("governing", int), ("margins", float))
+        codes, causes = (
+            np.concatenate([np.array(getattr(part, name), dtype=int) for part in parts])
+            for name in ("verdicts", "governing")
         )
-        predicted = np.concatenate([np.array(part.responses, dtype=float) for part in parts])
+        probabilities, margins, predicted = (
+            np.concatenate([doubles_of(part, name) for part in parts])
+            for name in ("probabilities", "margins", "responses")
+        )
         names = tuple(first.causes), tuple(first.requirements)
         return Answers(
             codes,
@@ -385,9 +389,10 @@ class Client(Connection):
             raise RefusedError(columns_changed(model, known, card.columns))
         matrix = as_matrix(designs, card.space.names, card.space.choices)
         for start in range(0, max(len(matrix), 1), BATCH):
-            request = pb.CheckBatchRequest(
+            request = _batch_request(
+                card.space,
+                matrix[start : start + BATCH],
                 model=pinned(model, card.version),
-                **_batch_fields(card.space, matrix[start : start + BATCH]),
                 min_probability=min_probability,
                 verdicts_only=verdicts_only,
                 **asked,
@@ -396,7 +401,7 @@ class Client(Connection):
             yield found
 
 
-def _batch_fields(space: DesignSpace, designs: Floats) -> dict[str, Any]:
+def _batch_request(space: DesignSpace, designs: Floats, **fields: Any) -> pb.CheckBatchRequest:
     """Only a server that has described a choice is sent one, so none is passed over."""
     numbers = [name for name in space.names if name not in space.choices]
     choices = {}
@@ -406,4 +411,5 @@ def _batch_fields(space: DesignSpace, designs: Floats) -> dict[str, Any]:
         spelt = np.array([*names, "?" * (1 + max(map(len, names)))], dtype=object)
         indices = np.where(np.isin(designs[:, k], range(count)), designs[:, k], count).astype(int)
         choices[space.names[k]] = pb.ChoiceColumn(names=spelt[indices].tolist())
-    return {"parameters": numbers, "values": designs[:, space.columns(numbers)].ravel().tolist(), "choices": choices}
+    request = pb.CheckBatchRequest(parameters=numbers, choices=choices, **fields)
+    return with_doubles(request, values=designs[:, space.columns(numbers)])

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
 from grpc import ServicerContext
 
 from crashworthy.errors import CrashworthyError
 from crashworthy.model.tolerances import Tolerance
 from crashworthy.rpc.answers import answer_message, curves_message, limits_of
 from crashworthy.rpc.designs import design_of, spelt_number
+from crashworthy.rpc.packed import doubles_of, with_doubles
 from crashworthy.rpc.status import status_of
 from crashworthy.v1 import inference_pb2 as pb
 from crashworthy_inference.handlers import Handlers
@@ -41,23 +41,21 @@ class InferenceService:
             "limits_understood": bool(limits or request.responses),
         }
         choices = {name: list(column.names) for name, column in request.choices.items()}
-        values = np.array(request.values, dtype=float)
-        designs = self._handlers.unpacked(classifier, list(request.parameters), values, choices)
+        designs = self._handlers.unpacked(classifier, list(request.parameters), doubles_of(request, "values"), choices)
         if request.verdicts_only:
             codes = self._handlers.verdicts(classifier, designs, _threshold(request), limits)
             return pb.CheckBatchResponse(verdicts=codes.tolist(), **about)
         answers = self._handlers.check_many(classifier, designs, _threshold(request), limits, request.responses)
-        return pb.CheckBatchResponse(
+        response = pb.CheckBatchResponse(
             verdicts=answers.codes.tolist(),
-            probabilities=answers.probabilities.tolist(),
             governing=answers.cause_indices.tolist(),
             causes=answers.causes,
             requirements=answers.requirements,
-            margins=answers.margins.ravel().tolist(),
-            responses=[] if answers.responses is None else answers.responses.ravel().tolist(),
             certified=answers.certified,
             **about,
         )
+        predicted = {} if answers.responses is None else {"responses": answers.responses}
+        return with_doubles(response, probabilities=answers.probabilities, margins=answers.margins, **predicted)
 
     def CheckStream(
         self, requests: Iterator[pb.CheckStreamRequest], context: ServicerContext
