@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pytest
 
 import crashworthy
 from support.studies import LIMIT, SQUARE
@@ -18,6 +19,7 @@ def rippled(a, b):
     return {"y": a + 0.5 * b + height * math.sin(60 * a + 2) * math.cos(50 * b)}
 
 
+@pytest.mark.slow
 def test_the_model_with_more_runs_judges_both_in_the_focus(home):
     def train(budget, focus):
         return crashworthy.train(study, budget, focus=focus, on_warning=lambda _: None)
