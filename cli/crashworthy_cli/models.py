@@ -231,16 +231,18 @@ def compare(
     if as_json:
         emit(found)
         return
-    for which, shares in (("designs", found), ("the designs that people ask", found.asked)):
-        if shares:
-            say(
-                f"They disagree on {shares.disagreement:.2%} of {which}: only {a} accepts "
-                f"{shares.only_first:.2%}, only {b} {shares.only_second:.2%}."
-            )
+
+    def say_shares(shares: comparison.Comparison, of: str) -> None:
+        accepts = f"only {a} accepts {shares.only_first:.2%}, only {b} {shares.only_second:.2%}"
+        say(f"They disagree on {shares.disagreement:.2%} of {of}: {accepts}.")
+
+    say_shares(found, "designs")
     if found.examples:
         say("Over: " + ", ".join(f"{cause} ({share:.0%})" for cause, share in found.governing.items()))
         say("Mostly at: " + ", ".join(f"{name} {extent_text(extent)}" for name, extent in found.where.items()))
         say("For example:\n" + "\n".join(f"  {design_text(design)}" for design in found.examples))
+    if found.asked:
+        say_shares(found.asked, "the designs that people ask")
 
 
 @app.command()
