@@ -82,17 +82,11 @@ class Loop:
 
     def run(self, report: Callable[[], None]) -> Stop:
         learner = self.joint
-        for name, plan in self.plan.cases.items():
-            self._tell(name, self.fetch(plan.finished, Purpose.TRAINING, name))
-            for design in plan.pending:
-                learner.cases[name].expect(self._runners[name].rows([design])[0])
-                self._start(name, design)
+        for name in self.plan.cases:
+            self._resume(name)
         report()
-        has_requested = bool(self.requested)
         while True:
-            if has_requested and (self._is_time_for_requested() or learner.stop):
-                self._tell_requested()
-                has_requested = False
+            self._tell_requested()
             if not learner.stop:
                 # The start needs no results, so all workers take part in it whatever the batch.
                 missing = sum(max(case.initial - case.taken, 0) for case in learner.cases.values())
@@ -125,21 +119,27 @@ class Loop:
         requested = {design.key for design in self.plan.cases[case].requested}
         return [run for run in self.runs_of[case] if run.design.key not in requested]
 
-    def _is_time_for_requested(self) -> bool:
-        """Designers' runs may all lie in one corner, so they do not replace the start.
-
-        Nor do they count towards the runs that test the model, unless that corner is what it is to learn.
-        """
-        has_focus = self.joint.focus is not None
-        return all(case.taken >= (case.initial if has_focus else case.least_runs) for case in self.joint.cases.values())
+    def _resume(self, name: str) -> None:
+        """Take up a load case's earlier runs in the order of a first training, which then gives the same model."""
+        plan, start = self.plan.cases[name], self.joint.cases[name].initial
+        finished = self.fetch(plan.finished, Purpose.TRAINING, name)
+        self._tell(name, finished[:start])
+        self._tell_requested()
+        self._tell(name, finished[start:])
+        for design in plan.pending:
+            self.joint.cases[name].expect(self._runners[name].rows([design])[0])
+            self._start(name, design)
 
     def _tell_requested(self) -> None:
-        for name, plan in self.plan.cases.items():
+        """Designers' runs may all lie in one corner, so a load case learns them only after its own start."""
+        for name, case in self.joint.cases.items():
+            requested = self.plan.cases[name].requested
+            if not requested or case.requested or (case.taken < case.initial and self.joint.taken < self.joint.budget):
+                continue
             taken = {run.design.key for run in self.runs_of[name]}
-            taken |= {design.key for case, design in self._under_way if case == name}
-            designs = [design for design in plan.requested if design.key not in taken]
-            self.joint.raise_budget(len(plan.requested))
-            self._tell(name, self.fetch(designs, Purpose.REQUESTED, name))
+            taken |= {design.key for other, design in self._under_way if other == name}
+            self.joint.allow_requested(name, len(requested))
+            self._tell(name, self.fetch([d for d in requested if d.key not in taken], Purpose.REQUESTED, name))
 
     def _about_untried(self) -> list[str]:
         untried: dict[tuple[str, str], list[str]] = {}

@@ -80,3 +80,13 @@ def test_requested_runs_alone_make_no_snapshot_and_rule_out_no_pocket(home):
         result = snapshot(study, gateway, print)
     assert (result.runs, result.new_runs) == (20 + 8, 0)
     assert result.metrics["estimated_error"] >= 1 / (20 * 8)
+
+
+def test_requested_runs_do_not_hasten_convergence_and_a_second_training_learns_the_same(home):
+    study = part(lambda a, b: {"y": a + b}, initial=4)
+    asked = np.random.default_rng(0).uniform(0.25, 0.35, (20, 2))
+    with gateway_for(study) as gateway:
+        request(gateway, asked.tolist())
+        first = learned(study, gateway, asked)
+        assert len(first) >= 20 + 4 + 10 + 3 * 2  # the start, ten more, and three for each parameter
+        assert learned(study, gateway, asked) == first

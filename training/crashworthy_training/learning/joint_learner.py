@@ -113,8 +113,9 @@ class JointLearner:
         self.cases[case].tell(designs, responses, made)
         self._working = self._final = self._in_focus = self._final_in_focus = None
 
-    def raise_budget(self, runs: int) -> None:
-        """Make room for runs that somebody else has paid for."""
+    def allow_requested(self, case: str, runs: int) -> None:
+        """Make room for runs of a load case that designers have chosen, and somebody else has paid for."""
+        self.cases[case].requested += runs
         self.budget += runs
         for learner in self.cases.values():
             learner.budget = self.budget
@@ -247,7 +248,8 @@ class JointLearner:
         untested = []
         for (name, learner), stake in zip(self.cases.items(), estimate.stakes, strict=True):
             decides = stake - estimate.feasible_share >= _DECISIVE * stake
-            if learner.taken < (learner.least_runs if decides else 2 * learner.initial) and not learner.is_exhausted:
+            least = learner.least_runs if decides else learner.requested + 2 * learner.initial
+            if learner.taken < least and not learner.is_exhausted:
                 untested.append(name)
         return untested
 

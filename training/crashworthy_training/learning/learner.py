@@ -77,6 +77,8 @@ class Learner:
         self.budget = (settings.budget or DEFAULT_BUDGET + settings.holdout) - settings.holdout
         self.data = RunData(criteria, np.empty((0, len(space))), np.empty((0, len(criteria))))
         self.curve: list[Progress] = []
+        self.requested = 0
+        """The runs that designers have chosen. They may all lie in one corner, so they put the model to no test."""
         self._blank = FeasibilityModel(
             space,
             criteria,
@@ -293,8 +295,9 @@ class Learner:
     def least_runs(self) -> int:
         """A model of few runs can be sure and wrong, so it is put to the test before it counts as converged."""
         if min(self._beliefs, default=0.0) >= _BORNE_OUT:
-            return self.initial + 3 + 3 * len(self.space)
-        return (self.initial if self.settings.initial else max(self.initial, _FULL_START)) + 10 + 3 * len(self.space)
+            return self.requested + self.initial + 3 + 3 * len(self.space)
+        start = self.initial if self.settings.initial else max(self.initial, _FULL_START)
+        return self.requested + start + 10 + 3 * len(self.space)
 
     def working_model(self) -> FeasibilityModel:
         """The model that picks runs, refitted as deeply as the growth of the data calls for."""

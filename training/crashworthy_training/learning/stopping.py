@@ -62,7 +62,7 @@ def explain(reason: Reason, data: RunData, seen: ErrorEstimate) -> Stop:
         )
     opening = {
         "converged": f"Converged after {runs}",
-        "budget": f"The budget of {runs} is spent",
+        "budget": f"The budget is spent after {runs}",
         "exhausted": f"All designs on offer are used ({runs})",
     }
     return Stop(reason, f"{opening[reason]}: {doubt}.")
