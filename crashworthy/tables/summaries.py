@@ -60,6 +60,7 @@ _UNNAMED = 0.005
 _COARSE = 10
 """A column that spans fewer half digits than this, such as 1 to 5, cannot show a rounded statistic; a judgement."""
 _ARITHMETIC = 1e-12
+_LAST_STEP = 2.01  # of the largest other step, so that a sweep may double; a total lies further off
 _SURE, _SUSPECT = 0.01, 0.05
 """Rows without a label are passed over, or named in a warning, if a run would match so well less often than this."""
 
@@ -191,6 +192,12 @@ def _are_round(row: Floats) -> bool:
     return all(any(float(f"{v:.2g}") == v for v in (value, 2 * value)) for value in row[np.isfinite(row)])
 
 
+def _is_sweep(column: Floats) -> bool:
+    """Whether it rises or falls steadily to its very ends. Such rows match statistics in all columns at once."""
+    steps = np.diff(column) * np.sign(column[-1:] - column[:1])
+    return len(steps) > 3 and bool((steps > 0).all() and max(steps[0], steps[-1]) <= _LAST_STEP * steps[1:-1].max())
+
+
 class _Rows:
     def __init__(self, table: Table, columns: list[int], values: Floats) -> None:
         self._table, self._columns, self._values = table, columns, values
@@ -223,6 +230,8 @@ class _Rows:
     def by_numbers(self, data: list[int]) -> tuple[list[int], list[int]]:
         """The block of statistics at the end or the top of the data, and else the rows that may be one."""
         suspects: list[int] = []
+        if any(map(_is_sweep, self._values[data].T)):
+            return [], suspects
         # With a single column, chance matches are too frequent for the usual bound.
         sure = _SURE if len(self._columns) > 1 else _SURE / 5
         for order in (data[::-1], data):

@@ -162,6 +162,15 @@ def test_a_run_of_few_digits_is_no_deviation_by_chance(tmp_path):
     assert len(read(tmp_path, "a,b,force\n" + rows)[0]) == 6
 
 
+@pytest.mark.parametrize("force", [lambda a: 1 - 3 * a, lambda a: a * a, lambda a: 1 / (1 + a)])
+def test_a_sweep_keeps_its_ends_and_loses_its_total(force, tmp_path):
+    for count in range(5, 35):
+        runs = [[a, force(a)] for a in np.linspace(0, 1, count).tolist()]
+        content, units = "a,force\n" + lines("{},{}", runs), {"a": "", "force": ""}
+        assert read(tmp_path, content, units) == (runs, "")
+    assert read(tmp_path, content + "{},{}\n".format(*np.sum(runs, axis=0)), units)[0] == runs
+
+
 def test_the_whole_levels_of_a_factorial_plan_are_no_rounded_statistics(tmp_path):
     runs = [[a, b, c, d, 100 / a / b**0.7] for a, b, c, d in itertools.product((1, 3), repeat=4)]
     content = "a,b,c,d,force\n" + lines("{},{},{},{},{}", runs)
