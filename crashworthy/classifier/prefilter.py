@@ -21,7 +21,7 @@ SCREEN_PREFIX = "may_pass_"
 
 _VERDICT = ["verdict", "probability"]
 _SAMPLE = 128  # designs by which the screens are put in order
-_BLOCK_VALUES = 2**15  # in a stage's widest tensor: enough to hide the cost of a call, and still in the cache
+_BLOCK_VALUES = 2**17  # in a stage's widest tensor. Empirical: the fastest of 2**14 to 2**17, on four models
 _KEPT_VALUES = 2**19  # handed from stage to stage at a time, which is 4 MB
 _WIDEST_KEPT = 512  # columns; a wider tensor is computed again, as many responses would fill the memory with them
 _NARROW = 64  # columns; a wider tensor has one for each run, and is dear to compute and to hand on
