@@ -67,6 +67,16 @@ def test_a_focus_that_seems_safe_is_tested_before_the_training_converges():
     assert learned({"": with_pocket}, asked, initial=4, budget=plain.runs + 4).model.probability(asked).mean() < 0.5
 
 
+def test_runs_in_the_focus_do_not_make_the_rest_converge():
+    def wavy_in_one_corner(designs):
+        return designs.sum(axis=1) - 1 + 0.01 * np.sin(30 * designs[:, 0]) * designs[:, 0] ** 4
+
+    learner = learned({"": wavy_in_one_corner}, corner([0.85, 0.0], [1.0, 0.15]), initial=4, tolerance=0.05)
+    assert learner.stop.reason == "converged"
+    # Without a focus, 4 + 10 + 3 * 2 runs are needed, and a fifth of them may lie near the corner by chance.
+    assert (learner.cases[""].data.designs[:, 0] < 0.8).sum() >= 14
+
+
 def test_the_runs_go_to_the_load_case_that_decides_in_the_focus():
     def limit(designs):
         return designs[:, 0] - 0.6 + 0.1 * np.sin(15 * designs[:, 1]) + 0.02 * np.sin(40 * designs[:, 1])

@@ -13,6 +13,7 @@ REST_EVERY = 5
 _WIDEST_GAP = 1 / 3  # a judgement: about five runs that are spread over the focus leave no larger share of it empty
 _BESIDE = 0.03  # a judgement: a run within this share of the ranges speaks for a design
 _DESIGNS = 8192  # they resolve a share of 1 % to about a tenth of itself
+_NEAR_SHARE, _SPOTS = 0.2, 500  # a judgement: the fifth of the space that is nearest to the focus counts as near it
 _NEIGHBOURS = 5  # few enough to stay within a group of ten questions
 
 
@@ -31,6 +32,23 @@ def like_asked(space: DesignSpace, asked: Floats, rng: np.random.Generator) -> F
     return rng.permutation(designs[space.allows(designs)])
 
 
-def is_tested(space: DesignSpace, focus: Floats, runs: Floats) -> bool:
-    """Whether runs lie all over the focus. A model can be sure and wrong where it has none."""
-    return widest_gap(space, focus, runs, _BESIDE) <= _WIDEST_GAP
+class Focus:
+    """Where runs lie in relation to the `designs` of a focus, in the `space` of one load case."""
+
+    def __init__(self, space: DesignSpace, designs: Floats, rng: np.random.Generator) -> None:
+        self.designs, self._space = designs, space
+        self._tree = KDTree(positions(space, designs[:_SPOTS]))
+        distances = self._distances(space.sample(_SPOTS, rng))
+        self._radius = np.quantile(distances, _NEAR_SHARE)
+        self._share = float((distances <= self._radius).mean())
+
+    def is_tested(self, runs: Floats) -> bool:
+        """Whether runs lie all over it. A model can be sure and wrong where it has none."""
+        return widest_gap(self._space, self.designs, runs, _BESIDE) <= _WIDEST_GAP
+
+    def crowding(self, runs: Floats) -> int:
+        """How many more of the runs lie in or near it than would by chance."""
+        return max(round((self._distances(runs) <= self._radius).sum() - self._share * len(runs)), 0)
+
+    def _distances(self, designs: Floats) -> Floats:
+        return self._tree.query(positions(self._space, designs))[0]

@@ -248,7 +248,7 @@ class JointLearner:
         untested = []
         for (name, learner), stake in zip(self.cases.items(), estimate.stakes, strict=True):
             decides = stake - estimate.feasible_share >= _DECISIVE * stake
-            least = learner.least_runs if decides else learner.requested + 2 * learner.initial
+            least = learner.least_runs if decides else learner.crowded + 2 * learner.initial
             if learner.taken < least and not learner.is_exhausted:
                 untested.append(name)
         return untested

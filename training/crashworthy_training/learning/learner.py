@@ -18,7 +18,7 @@ from crashworthy_training.feasibility import Effort, FeasibilityModel
 from crashworthy_training.learning.acquisition import beside_surprise, by_deviation_number, by_lookahead
 from crashworthy_training.learning.candidate_pool import CandidatePool
 from crashworthy_training.learning.error_estimate import FINAL_SAMPLES, SAMPLES, ErrorEstimate, estimate_error
-from crashworthy_training.learning.focus import is_tested
+from crashworthy_training.learning.focus import Focus
 from crashworthy_training.learning.stopping import Reason, Stop, explain, is_settled
 from crashworthy_training.learning.uncertainty_reduction import UncertaintyReduction
 from crashworthy_training.prior_model import CasePrior, spread_out
@@ -72,13 +72,14 @@ class Learner:
         prior: CasePrior | None = None,
         focus: Floats | None = None,
     ) -> None:
-        self.space, self._focus = space, focus
+        self.space = space
         self.settings = settings = settings or Training()
+        self._focus = None if focus is None else Focus(space, focus, self._rng(6))
         self.budget = (settings.budget or DEFAULT_BUDGET + settings.holdout) - settings.holdout
         self.data = RunData(criteria, np.empty((0, len(space))), np.empty((0, len(criteria))))
         self.curve: list[Progress] = []
         self.requested = 0
-        """The runs that designers have chosen. They may all lie in one corner, so they put the model to no test."""
+        """The runs that designers have chosen. They may all lie in one corner."""
         self._blank = FeasibilityModel(
             space,
             criteria,
@@ -134,12 +135,13 @@ class Learner:
         """Whether a run is still needed to test the focus, counting those under way. A table has only what it has."""
         if self._focus is None or self._blank.rows is not None or self._pool.exhausted:
             return False
-        return not is_tested(self.space, self._focus, np.vstack([self.data.designs, *self._pending]))
+        return not self._focus.is_tested(np.vstack([self.data.designs, *self._pending]))
 
     def ask_in_gap(self) -> Floats:
         """A design of the focus that lies far from all runs; none if all are taken."""
-        chance = self.working_model().failures_.chance_of_success
-        design = self._pool.farthest(lambda designs: chance(designs) + 1e-3, self._rng(5, self.taken), self._focus)
+        assert self._focus
+        chance, rng = self.working_model().failures_.chance_of_success, self._rng(5, self.taken)
+        design = self._pool.farthest(lambda designs: chance(designs) + 1e-3, rng, self._focus.designs)
         if design is None:
             return np.empty((0, len(self.space)))
         self.expect(design)
@@ -292,12 +294,17 @@ class Learner:
         return [getattr(surrogate, "belief_", None) or 0.0 for surrogate in getattr(self._model, "surrogates_", [])]
 
     @property
+    def crowded(self) -> int:
+        """The runs that put the model to no test, as they were requested or lie together in the focus."""
+        return max(self.requested, self._focus.crowding(self.data.designs) if self._focus else 0)
+
+    @property
     def least_runs(self) -> int:
         """A model of few runs can be sure and wrong, so it is put to the test before it counts as converged."""
         if min(self._beliefs, default=0.0) >= _BORNE_OUT:
-            return self.requested + self.initial + 3 + 3 * len(self.space)
+            return self.crowded + self.initial + 3 + 3 * len(self.space)
         start = self.initial if self.settings.initial else max(self.initial, _FULL_START)
-        return self.requested + start + 10 + 3 * len(self.space)
+        return self.crowded + start + 10 + 3 * len(self.space)
 
     def working_model(self) -> FeasibilityModel:
         """The model that picks runs, refitted as deeply as the growth of the data calls for."""
