@@ -19,6 +19,7 @@ from crashworthy_trainer.run_plan import RunPlan
 from crashworthy_training.learning import Case, JointLearner, Learner, Stop
 from crashworthy_training.prior_model import CasePrior
 
+_MOST_STRETCHES = 3
 _Asked = tuple[str, Design]
 """A load case, and a design of its parameters."""
 
@@ -97,7 +98,8 @@ class Loop:
             report()  # only now is the estimate up to date, and the next result may be hours away
             if not self._under_way:
                 stop = learner.stop or learner.stop_now()
-                self.warnings += self._about_untried() if stop.reason != "all_failed" else []
+                if stop.reason != "all_failed":
+                    self.warnings += [*self._about_untried(), *self._about_extrapolation()]
                 return stop
             done = self._collect()
             for name in dict.fromkeys(name for (name, _), _ in done):
@@ -150,6 +152,16 @@ class Loop:
         return [
             in_case(case, f"no run that succeeded has {name} = {listing(choices)}, so such designs are out_of_domain")
             for (case, name), choices in untried.items()
+        ]
+
+    def _about_extrapolation(self) -> list[str]:
+        return [
+            in_case(
+                case,
+                f"no run {stretch.where}, yet {stretch.share:.0%} of the designs called crashworthy lie there. "
+                "Those verdicts are extrapolated; with a larger budget, the next runs test them",
+            )
+            for case, stretch in self.joint.extrapolated()[:_MOST_STRETCHES]
         ]
 
     def _start(self, case: str, design: Design) -> None:

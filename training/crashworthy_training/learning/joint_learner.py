@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crashworthy.arrays import Floats
+from crashworthy.arrays import Floats, Mask
 from crashworthy.criteria import Criterion, limit_state
 from crashworthy.model.info import least_error
 from crashworthy.space import DesignSpace
@@ -14,6 +14,7 @@ from crashworthy.study.training import DEFAULT_BUDGET, Training
 from crashworthy_training.data import RunData
 from crashworthy_training.joint_model import JointModel
 from crashworthy_training.learning.error_estimate import FINAL_SAMPLES, SAMPLES, ErrorEstimate, estimate_error
+from crashworthy_training.learning.extrapolation import Stretch, untested_stretches
 from crashworthy_training.learning.focus import REST_EVERY, like_asked
 from crashworthy_training.learning.learner import Learner, Progress
 from crashworthy_training.learning.stopping import Reason, Stop, explain, is_focus_settled, is_settled, with_focus
@@ -78,6 +79,8 @@ class JointLearner:
         self._next_test = 0
         self._in_focus: tuple[JointModel, ErrorEstimate] | None = None
         self._final_in_focus: ErrorEstimate | None = None
+        self._verdicts: tuple[Floats, Mask] | None = None
+        self._has_asked = False
 
     @property
     def runs(self) -> int:
@@ -102,6 +105,9 @@ class JointLearner:
         """Up to `count` runs, each as its load case and design."""
         asked: list[tuple[str, Floats]] = []
         with one_thread():
+            if not self._has_asked and self._has_started:
+                self._note_verdicts(self._working_model())  # the earlier runs may be those of narrower ranges
+            self._has_asked = True
             while len(asked) < count and self.taken < self.budget:
                 if not (pick := next(((name, designs[0]) for name, designs in self._offers() if len(designs)), None)):
                     break
@@ -124,13 +130,17 @@ class JointLearner:
     def stop(self) -> Stop | None:
         """Why nothing more should be asked; None while the loop should go on."""
         stop = self._only.stop if self._only else self._joint_stop()
-        if not stop or self.focus is None or stop.reason == "all_failed":
+        if not stop or stop.reason == "all_failed":
             return stop
         can_go_on = self.runs < self.budget and not all(learner.is_exhausted for learner in self.cases.values())
-        has_gap = any(learner.has_gap_in_focus for learner in self.cases.values())
-        if can_go_on and (has_gap or not self._is_focus_settled(self.focus_survey)):
+        if can_go_on and (self.extrapolated() or self._needs_runs_in_focus()):
             return None
-        return with_focus(stop, self.focus_survey)
+        return stop if self.focus is None else with_focus(stop, self.focus_survey)
+
+    def extrapolated(self) -> list[tuple[str, Stretch]]:
+        """Where the finished model says crashworthy beyond all runs of a load case. Further runs go there first."""
+        self._note_verdicts(self.model)
+        return self._stretches()
 
     def stop_now(self) -> Stop:
         """The stop of a loop that has nothing under way and is offered no design."""
@@ -171,12 +181,34 @@ class JointLearner:
             return self._explained("exhausted")
         return self._explained("budget") if is_spent else self._explained("converged") if self._converged() else None
 
+    @property
+    def _has_started(self) -> bool:
+        return all(case.has_model and case.taken >= case.initial for case in self.cases.values())
+
     def _offers(self) -> Iterator[tuple[str, Floats]]:
         """Load cases, the best first, each with a design or with none. A design that is offered counts as taken."""
-        has_started = all(case.has_model and case.taken >= case.initial for case in self.cases.values())
-        if self.focus is not None and has_started and self.taken % REST_EVERY:
+        yield from ((name, self.cases[name].ask_among(stretch.designs)) for name, stretch in self._stretches())
+        if self.focus is not None and self._has_started and self.taken % REST_EVERY:
             yield from self._offers_in_focus()
         yield from ((name, self.cases[name].ask(1, doubt)) for name, doubt in self._by_merit())
+
+    def _note_verdicts(self, model: JointModel) -> None:
+        designs = self.space.sample(SAMPLES, np.random.default_rng([self.settings.seed, 11]))
+        self._verdicts = designs, model.probability(designs) >= model.min_probability
+
+    def _stretches(self) -> list[tuple[str, Stretch]]:
+        """By the verdicts that were noted last, the largest first."""
+        if self._verdicts is None:
+            return []
+        (designs, called), found = self._verdicts, []
+        for name, case in ((name, case) for name, case in self.cases.items() if case.makes_runs):
+            own = designs[:, self.space.columns(case.space.names)]
+            found += [(name, stretch) for stretch in untested_stretches(case.space, own, called, case.taken_designs)]
+        return sorted(found, key=lambda pair: -pair[1].share)
+
+    def _needs_runs_in_focus(self) -> bool:
+        has_gap = any(case.gap_in_focus is not None for case in self.cases.values())
+        return self.focus is not None and (has_gap or not self._is_focus_settled(self.focus_survey))
 
     def _offers_in_focus(self) -> Iterator[tuple[str, Floats]]:
         if self._in_focus is None:
@@ -185,7 +217,8 @@ class JointLearner:
         model, estimate = self._in_focus
         # The finished model has the last word, so its doubt must be heard too.
         if is_known := self._is_focus_settled(self._final_in_focus or estimate):
-            yield from ((name, case.ask_in_gap()) for name, case in self.cases.items() if case.has_gap_in_focus)
+            gaps = ((name, case.gap_in_focus) for name, case in self.cases.items())
+            yield from ((name, self.cases[name].ask_among(gap)) for name, gap in gaps if gap is not None)
         if not is_known or self.settings.stop != "converged":
             yield from ((name, self.cases[name].ask(1, doubt)) for name, doubt in self._ranked(model, estimate, []))
 

@@ -131,19 +131,28 @@ class Learner:
         return np.array(designs).reshape(-1, len(self.space))
 
     @property
-    def has_gap_in_focus(self) -> bool:
-        """Whether a run is still needed to test the focus, counting those under way. A table has only what it has."""
-        if self._focus is None or self._blank.rows is not None or self._pool.exhausted:
-            return False
-        return not self._focus.is_tested(np.vstack([self.data.designs, *self._pending]))
+    def makes_runs(self) -> bool:
+        """Whether it can still run a design of its choice. A table has only what it has."""
+        return self._blank.rows is None and not self._pool.exhausted
 
-    def ask_in_gap(self) -> Floats:
-        """A design of the focus that lies far from all runs; none if all are taken."""
-        assert self._focus
+    @property
+    def taken_designs(self) -> Floats:
+        """Those that have been told or are under way."""
+        return np.vstack([self.data.designs, *self._pending])
+
+    @property
+    def gap_in_focus(self) -> Floats | None:
+        """The designs of the focus, if a run is still needed to test them."""
+        if self._focus and self.makes_runs and not self._focus.is_tested(self.taken_designs):
+            return self._focus.designs
+        return None
+
+    def ask_among(self, designs: Floats) -> Floats:
+        """The one of these designs that lies furthest from all runs; none if all are taken."""
         chance, rng = self.working_model().failures_.chance_of_success, self._rng(5, self.taken)
-        design = self._pool.farthest(lambda designs: chance(designs) + 1e-3, rng, self._focus.designs)
+        design = self._pool.farthest(lambda free: chance(free) + 1e-3, rng, designs)
         if design is None:
-            return np.empty((0, len(self.space)))
+            return designs[:0]
         self.expect(design)
         return design[None]
 
