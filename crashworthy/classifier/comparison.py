@@ -10,7 +10,7 @@ import numpy as np
 from crashworthy.arrays import Floats
 from crashworthy.classifier.classifier import Classifier
 from crashworthy.errors import InputError
-from crashworthy.model.answers import Extent
+from crashworthy.model.answers import OUT_OF_DOMAIN, Extent
 from crashworthy.model.info import ModelInfo
 from crashworthy.model.suitability import check_parameters
 from crashworthy.space import DesignSpace
@@ -48,6 +48,15 @@ def compare(first: Classifier, second: Classifier, samples: int = 50_000, asked:
     if asked is None:
         return found
     return replace(found, asked=_compared(first, second, space, as_matrix(asked, space.names, space.choices)))
+
+
+def disagreement(first: Classifier, second: Classifier, samples: int = 10_000) -> float:
+    """The share of opposite verdicts among random designs for which both models have one."""
+    space = shared_space(first.card, second.card)
+    designs = space.sample(samples, np.random.default_rng(0))
+    a, b = (model.check_many(translated(designs, space, model.card.space)) for model in (first, second))
+    judged = (a.codes != OUT_OF_DOMAIN) & (b.codes != OUT_OF_DOMAIN)
+    return float((a.crashworthy != b.crashworthy)[judged].sum() / max(judged.sum(), 1))
 
 
 def _compared(first: Classifier, second: Classifier, space: DesignSpace, designs: Floats) -> Comparison:

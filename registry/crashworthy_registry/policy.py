@@ -24,10 +24,14 @@ _RESOLUTION = 0.002  # two estimates of the error closer than this cannot be tol
 
 @dataclass(frozen=True)
 class Evidence:
-    """`metrics` are those of the version's run, and are empty if MLflow no longer has it."""
+    """`metrics` are those of the version's run, and are empty if MLflow no longer has it.
+
+    A champion that has learned another solver than the candidate has the share of the verdicts that have `moved`.
+    """
 
     card: ModelInfo
     metrics: Mapping[str, float]
+    moved: float = 0.0
 
     def measured(self, name: str) -> float | None:
         """The worst figure from solver runs that the model never saw, so that a good one cannot hide a bad one."""
@@ -82,6 +86,10 @@ def _against(policy: Promotion, candidate: Evidence, champion: Evidence) -> Iter
     yield from changes_for_callers(candidate.card, champion.card)
     # Errors against other requirements are answers to another question.
     if set(candidate.card.requirements) != set(champion.card.requirements):
+        return
+    # The champion's figures are for its own solver. For a new one, it is wrong where the candidate rightly differs.
+    outdated = champion.moved - max(candidate.estimated_error, candidate.measured("error") or 0.0)
+    if outdated > champion.claimed_error and not _is_regression(policy, candidate.estimated_error, outdated):
         return
     if _is_regression(policy, candidate.estimated_error, champion.claimed_error):
         yield (

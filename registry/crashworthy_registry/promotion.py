@@ -10,12 +10,13 @@ from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 
 from crashworthy.classifier import CARD_FILE
-from crashworthy.errors import RefusedError, StorageError
+from crashworthy.classifier.comparison import disagreement
+from crashworthy.errors import InputError, RefusedError, StorageError
 from crashworthy.model.info import ModelInfo
 from crashworthy.model.reference import CHALLENGER, CHAMPION, ModelRef
 from crashworthy.study.promotion import Promotion
 from crashworthy_registry.differences import changes_for_callers, changes_of_scope
-from crashworthy_registry.policy import POLICY, Evidence, objections
+from crashworthy_registry.policy import FINGERPRINT, POLICY, Evidence, objections
 from crashworthy_registry.registry import Registry, Version
 from crashworthy_registry.turns import turn
 
@@ -55,7 +56,7 @@ def promote(registry: Registry, model: str, *, force: bool = False, why: str = "
         champion = None if current is None else registry.resolve(ModelRef(version.name, version=current))
         before = (_description(registry, champion) if champion else None) or card
         try:
-            found = tuple(objections(policy, candidate, _evidence(registry, champion) if champion else None))
+            found = tuple(objections(policy, candidate, _to_beat(registry, champion, version) if champion else None))
         except StorageError:
             # A damaged champion need not be beaten, but it still has callers.
             found = (*objections(policy, candidate, None), *changes_for_callers(card, before))
@@ -112,6 +113,14 @@ def _description(registry: Registry, champion: Version) -> ModelInfo | None:
 
 def _evidence(registry: Registry, version: Version) -> Evidence:
     return Evidence(registry.fetch(version).card, registry.metrics(version))
+
+
+def _to_beat(registry: Registry, champion: Version, candidate: Version) -> Evidence:
+    model, moved = registry.fetch(champion), 0.0
+    if len({version.tags.get(FINGERPRINT) for version in (champion, candidate)} - {None}) > 1:
+        with suppress(InputError):  # they have no design in common
+            moved = disagreement(model, registry.fetch(candidate))
+    return Evidence(model.card, registry.metrics(champion), moved)
 
 
 def _change(version: Version, action: str, previous: int | None, why: str, overruled: tuple[str, ...] = ()) -> Change:
