@@ -27,11 +27,16 @@ class Ports(NamedTuple):
 
 
 def run_platform(
-    studies: Sequence[Path], wanted: Ports, workers: int | None, as_json: bool, offer: Sequence[str] = ()
+    studies: Sequence[Path],
+    wanted: Ports,
+    workers: int | None,
+    as_json: bool,
+    offer: Sequence[str] = (),
+    watch: Sequence[str] = (),
 ) -> None:
     """Runs until SIGTERM or Ctrl-C, or until a service ends; then all are stopped.
 
-    `offer` has the trainer's options for solver runs on request.
+    `offer` has the trainer's options for solver runs on request, and `watch` the server's for what it is asked.
     """
     asked, ports = termination(), _free(wanted)
     own = [sys.executable, "-m", "crashworthy_cli"]
@@ -44,7 +49,7 @@ def run_platform(
             *([f"--workers={workers}"] if workers else []),
         ],
         "trainer": [*own, "trainer", f"--port={ports.trainer}", f"--gateway={LOOPBACK}:{ports.gateway}", *offer],
-        "inference": [*own, "serve", f"--port={ports.inference}", f"--http-port={ports.http}"],
+        "inference": [*own, "serve", f"--port={ports.inference}", f"--http-port={ports.http}", *watch],
     }
     addresses = {name: f"{LOOPBACK}:{getattr(ports, name)}" for name in commands}
     addresses |= {"http": f"http://{LOOPBACK}:{ports.http}", "explorer": f"http://{LOOPBACK}:{ports.http}/explorer"}

@@ -44,6 +44,8 @@ Studies = Annotated[list[Path], Argument(metavar="STUDY...", help="Each one's so
 
 HTTP_PORT = 3000
 MLFLOW_PORT = 5001 if sys.platform == "darwin" else 5000  # macOS keeps MLflow's usual port for AirPlay
+Recording = Annotated[bool, Option("--record", help="Keep a sample of the designs asked, for `models drift`.")]
+Shadowing = Annotated[bool, Option("--shadow", help="Also ask the challenger, and count where it differs.")]
 
 
 def _token(file: Path | None) -> str | None:
@@ -82,8 +84,8 @@ def serve(
     metrics_port: MetricsPort = None,
     health_port: HealthPort = None,
     as_json: Json = False,
-    record: Annotated[bool, Option("--record", help="Keep a sample of the designs asked, for `models drift`.")] = False,
-    shadow: Annotated[bool, Option("--shadow", help="Also ask the challenger, and count where it differs.")] = False,
+    record: Recording = False,
+    shadow: Shadowing = False,
 ) -> None:
     """Answer over gRPC, following the registry's aliases."""
     endpoint = Endpoint(
@@ -201,6 +203,8 @@ def up(
     offer: Offered = None,
     quota: QuotaRuns = QUOTA_RUNS,
     quota_hours: QuotaHours = QUOTA_HOURS,
+    record: Recording = False,
+    shadow: Shadowing = False,
 ) -> None:
     """Start the whole platform on this machine: gateway, trainer, inference, explorer and MLflow."""
     import crashworthy_examples
@@ -213,4 +217,4 @@ def up(
     usual = Ports(INFERENCE_PORT, GATEWAY_PORT, TRAINER_PORT, HTTP_PORT, MLFLOW_PORT)
     ports = usual if port is None else Ports(*(port and port + k for k in range(5)))
     offered = [*(f"--offer={file}" for file in offer or ()), f"--quota={quota}", f"--quota-hours={quota_hours}"]
-    run_platform(files, ports, workers, as_json, offered)
+    run_platform(files, ports, workers, as_json, offered, ["--record"] * record + ["--shadow"] * shadow)

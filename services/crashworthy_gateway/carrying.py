@@ -128,7 +128,8 @@ class EarlierRuns:
             return [f"{changed}; `train(study, prior={model + '@challenger'!r})` {prior}"]
         return [
             f"{changed}. If the change does not alter results, `crashworthy runs adopt {shlex.quote(file)}` takes them "
-            f"over. If it does, `crashworthy train {shlex.quote(file)} --prior {model}@challenger` {prior}"
+            f"over. If it does and you have given no prior, "
+            f"`crashworthy train {shlex.quote(file)} --prior {model}@challenger` {prior}"
         ]
 
     def suits(self, design: Design) -> bool:

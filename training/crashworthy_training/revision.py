@@ -1,11 +1,13 @@
 """What has moved between a prior and the model that was trained on it."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from crashworthy.arrays import Floats
 from crashworthy.model.answers import CRASHWORTHY, OUT_OF_DOMAIN
+from crashworthy.space import DesignSpace
 from crashworthy.study.load_cases import in_case
 from crashworthy_training.feasibility import FeasibilityModel
 from crashworthy_training.joint_model import JointModel
@@ -31,6 +33,8 @@ class Shift:
     change: tuple[float, ...] = ()
     is_relative: bool = False
     is_unused: bool = False
+    by_choice: Mapping[str, float] = field(default_factory=dict)
+    """The median change for each choice, as in "grade DP600", of the parameters whose choices differ in it."""
 
 
 @dataclass(frozen=True)
@@ -93,11 +97,23 @@ def revision_of(prior: PriorModel, model: JointModel) -> Revision:
         is_relative = bool(old.min() > 0 or old.max() < 0)
         change = (after[reached, k] - old) / (old if is_relative else 1)
         percentiles = tuple(np.quantile(change, [0.05, 0.5, 0.95]).tolist())
-        shifts.append(Shift(criterion.name, criterion.unit, belief, percentiles, is_relative, is_unused))
+        by_choice = _by_choice(space, designs[reached], change)
+        shifts.append(Shift(criterion.name, criterion.unit, belief, percentiles, is_relative, is_unused, by_choice))
     now = model.predict(designs) == CRASHWORTHY
     lost, gained = (float(side.mean()) if len(designs) else None for side in (was & ~now, now & ~was))
     thinly_run = {name: len(case.data_) for name, case in model.cases.items() if _leans_on_prior(case)}
     return Revision(prior.classifier.card.label, shifts, lost, gained, thinly_run)
+
+
+def _by_choice(space: DesignSpace, designs: Floats, change: Floats) -> dict[str, float]:
+    """Only for a parameter whose choices account for at least half of the spread."""
+    found: dict[str, float] = {}
+    for column in space.unordered:
+        name, chosen = space.names[column], designs[:, column].astype(int)
+        medians = {f"{name} {space.choices[name][k]}": float(np.median(change[chosen == k])) for k in np.unique(chosen)}
+        if np.ptp(list(medians.values())) > np.ptp(np.quantile(change, [0.05, 0.95])) / 2:
+            found |= medians
+    return found
 
 
 def _leans_on_prior(case: FeasibilityModel) -> bool:

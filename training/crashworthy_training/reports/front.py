@@ -44,7 +44,11 @@ def front_report(
             for points, colour in ((optimum.steps[0][1].objectives, MUTED), (front.objectives, BLUE)):
                 ax.plot(points[:, i], points[:, j], "o", ms=3.5, color=colour)
             ax.set(xlabel=objectives[i], ylabel=objectives[j])
-        sections.insert(0, Section("Pareto front", "Blue is the result; grey is the first step's guess.", figure))
+        text = (
+            "Blue is the result. Grey is the first step's guess, which may look better since it keeps no distance from "
+            "the limits. A gap in the front may only mean that no run was made there."
+        )
+        sections.insert(0, Section("Pareto front", text, figure))
     limit = f" with a failure probability of at most {problem.settings.max_pf:g}" if problem.settings.max_pf else ""
     headlines = [(str(len(front)), "designs"), (f"{runs:,}", "solver runs"), (f"{volumes[-1]:.4g}", "hypervolume")]
     return Report(f"Optimisation of {name}", f"The best trade-offs found{limit}.", headlines, sections, warnings)

@@ -13,12 +13,17 @@ def what_moved(revision: Revision) -> Section:
         )
     text += "The belief is the chance, given the new runs, that the old response helps to predict the new one."
     header = ["Response", "Belief in the prior", "Typical change", "Nine designs in ten change by"]
-    return Section("What moved", text, table=Table(header, [_row(shift) for shift in revision.shifts]))
+    return Section("What moved", text, table=Table(header, [row for shift in revision.shifts for row in _rows(shift)]))
 
 
-def _row(shift: Shift) -> list[str]:
+def _rows(shift: Shift) -> list[list[str]]:
     belief = ("not used" if shift.is_unused else "no prior") if shift.belief is None else f"{shift.belief:.0%}"
     if not shift.change:
-        return [shift.response, belief, "", ""]
-    low, middle, high = (f"{v:+.1%}" if shift.is_relative else f"{v:+.3g} {shift.unit}".strip() for v in shift.change)
-    return [shift.response, belief, middle, f"{low} to {high}"]
+        return [[shift.response, belief, "", ""]]
+
+    def shown(change: float) -> str:
+        return f"{change:+z.1%}" if shift.is_relative else f"{change:+z.3g} {shift.unit}".strip()
+
+    low, middle, high = map(shown, shift.change)
+    choices = [[f"{shift.response} with {choice}", "", shown(change), ""] for choice, change in shift.by_choice.items()]
+    return [[shift.response, belief, middle, f"{low} to {high}"], *choices]
