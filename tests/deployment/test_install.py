@@ -8,6 +8,7 @@ import psutil
 import pytest
 
 from crashworthy import Client
+from crashworthy_inference.record import Record
 from support.outside import ROOT
 from support.processes import BIN, is_alive, wait_until
 
@@ -63,7 +64,7 @@ def test_the_light_client_gets_a_verdict_in_an_environment_of_its_own(install, e
 @pytest.mark.slow
 def test_up_starts_the_whole_platform_and_stops_it(home, start, cli):
     cli("init", "crashbox")
-    platform = start("up", "--port=0", "--json")
+    platform = start("up", "--port=0", "--record", "--json")
     addresses = platform.addresses
     cli("train", "study.yaml", "--budget=25", f"--trainer={addresses['trainer']}")
     assert (
@@ -71,6 +72,7 @@ def test_up_starts_the_whole_platform_and_stops_it(home, start, cli):
         == "crashworthy"
     )
     assert "<canvas" in httpx.get(addresses["explorer"], trust_env=False).text
+    wait_until(lambda: Record().totals() == {"crashbox": 1})
     listed = httpx.get(
         f"{addresses['mlflow']}/api/2.0/mlflow/registered-models/search", trust_env=False, timeout=60
     ).json()
