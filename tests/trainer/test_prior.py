@@ -66,6 +66,18 @@ def test_six_runs_do_with_a_prior_and_a_chain_of_revisions_does_not_grow(old):
     assert len(classifier_of(third.model).graph) < 1.15 * len(second.graph)
 
 
+def test_a_change_of_one_grade_is_named():
+    space = DesignSpace.of({"t": Parameter(min=1, max=3), "grade": Parameter(choices=("soft", "mild", "hard"))})
+
+    def force(designs, strengths=(1.0, 1.2, 1.5)):
+        return (designs[:, 0] * np.take(strengths, designs[:, 1].astype(int)))[:, None]
+
+    designs = space.sample(20, np.random.default_rng(0))
+    before = classifier_of(FeasibilityModel(space, LIMIT).fit(designs, force(designs)))
+    (shift,) = learned(before, lambda designs: force(designs, (1.0, 1.2, 1.2)), 8, space)[1].shifts
+    assert shift.by_choice == pytest.approx({"grade soft": 0, "grade mild": 0, "grade hard": -0.2}, abs=0.02)
+
+
 def test_a_misleading_prior_is_found_out(old):
     def other(designs):
         return designs[:, [1]] * designs[:, [2]] ** 0.5 / designs[:, [0]] ** 0.3
