@@ -63,7 +63,9 @@ def start_mlflow(database, artifacts):
     port = free_port()
     options = [f"--port={port}", f"--backend-store-uri={database}", f"--artifacts-destination={artifacts}"]
     quiet = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-    service = Service("server", "--host=127.0.0.1", "--workers=1", *options, program=BIN / "mlflow", env=quiet)
+    service = Service(
+        "server", "--host=127.0.0.1", "--workers=1", *options, program=BIN / "mlflow", env=quiet, logs_stdout=True
+    )
     wait_until(lambda: is_listening(port) or service.process.poll() is not None, 180)
     assert is_listening(port), service.log
     return service, port

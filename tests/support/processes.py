@@ -41,13 +41,13 @@ def is_alive(pid):
 
 
 class Service:
-    def __init__(self, *arguments, program=BIN / "crashworthy", env=None, **options):
+    def __init__(self, *arguments, program=BIN / "crashworthy", env=None, logs_stdout=False, **options):
+        """A program that keeps writing to stdout needs `logs_stdout`, or it would hang once the pipe is full."""
         self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115
         command = [str(word) for word in (program, *arguments)]
         environment = os.environ | (env or {})
-        self.process = subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=self._log, text=True, env=environment, **options
-        )
+        stdout = self._log if logs_stdout else subprocess.PIPE
+        self.process = subprocess.Popen(command, stdout=stdout, stderr=self._log, text=True, env=environment, **options)
 
     @cached_property
     def addresses(self):
@@ -85,5 +85,6 @@ class Service:
     def close(self):
         if self.process.poll() is None:
             self.kill()
-        self.process.stdout.close()
+        if self.process.stdout:
+            self.process.stdout.close()
         self._log.close()
