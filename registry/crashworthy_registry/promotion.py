@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 
-from crashworthy.classifier import CARD_FILE
+from crashworthy.classifier import CARD_FILE, Classifier
 from crashworthy.classifier.comparison import disagreement
 from crashworthy.errors import InputError, RefusedError, StorageError
 from crashworthy.model.info import ModelInfo
@@ -46,8 +46,9 @@ class Change:
 def promote(registry: Registry, model: str, *, force: bool = False, why: str = "") -> Change:
     """Make a version the champion; a bare name means the challenger. A damaged model is refused even by force."""
     version = registry.resolve(ModelRef.parse(model, CHALLENGER))
-    candidate = _evidence(registry, version)
-    card = candidate.card
+    classifier = registry.fetch(version)
+    card = classifier.card
+    candidate = Evidence(card, registry.metrics(version))
     policy = Promotion.model_validate_json(version.tags.get(POLICY, "{}"))
     with turn(registry, version.name):
         current = registry.aliases()[version.name].get(CHAMPION)
@@ -56,7 +57,8 @@ def promote(registry: Registry, model: str, *, force: bool = False, why: str = "
         champion = None if current is None else registry.resolve(ModelRef(version.name, version=current))
         before = (_description(registry, champion) if champion else None) or card
         try:
-            found = tuple(objections(policy, candidate, _to_beat(registry, champion, version) if champion else None))
+            to_beat = _to_beat(registry, champion, version, classifier) if champion else None
+            found = tuple(objections(policy, candidate, to_beat))
         except StorageError:
             # A damaged champion need not be beaten, but it still has callers.
             found = (*objections(policy, candidate, None), *changes_for_callers(card, before))
@@ -111,15 +113,12 @@ def _description(registry: Registry, champion: Version) -> ModelInfo | None:
     return None
 
 
-def _evidence(registry: Registry, version: Version) -> Evidence:
-    return Evidence(registry.fetch(version).card, registry.metrics(version))
-
-
-def _to_beat(registry: Registry, champion: Version, candidate: Version) -> Evidence:
+def _to_beat(registry: Registry, champion: Version, candidate: Version, classifier: Classifier) -> Evidence:
+    """The champion's evidence, beside a candidate that is this classifier."""
     model, moved = registry.fetch(champion), 0.0
     if len({version.tags.get(FINGERPRINT) for version in (champion, candidate)} - {None}) > 1:
         with suppress(InputError):  # they have no design in common
-            moved = disagreement(model, registry.fetch(candidate))
+            moved = disagreement(model, classifier)
     return Evidence(model.card, registry.metrics(champion), moved)
 
 

@@ -61,9 +61,11 @@ class CandidatePool:
         self, weigh: Callable[[Floats], Floats], rng: np.random.Generator, among: Floats | None = None
     ) -> Floats | None:
         """A free design in the widest gap between the taken ones: anywhere, or `among` some designs."""
-        space = self._whole or self._space
-        anywhere = space.sample(_TRIES, rng)[:, space.columns(self._space.names)]
-        designs = self.near(anywhere, _TRIES) if among is None else self._nearest(among, _TRIES)
+        if among is None:
+            space = self._whole or self._space
+            designs = self.near(space.sample(_TRIES, rng)[:, space.columns(self._space.names)], _TRIES)
+        else:
+            designs = self._nearest(among, _TRIES)
         if not len(designs) or not self._designs:
             return designs[0] if len(designs) else None
         gaps = cdist(positions(self._space, designs), positions(self._space, np.array(self._designs))).min(axis=1)
