@@ -1,5 +1,6 @@
 """Arguments that several commands share."""
 
+import os
 from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from crashworthy.errors import InputError
+from crashworthy.files import read_text
 from crashworthy.rpc.endpoint import TRAINER_PORT
 from crashworthy_api.models import load_model
 from crashworthy_cli.output import warn_of
@@ -95,3 +97,8 @@ def _number(name: str, text: str, *, may_be_name: bool) -> float | str:
 def open_model(model: str) -> "Classifier":
     """An exported folder or file, or else a version in the registry."""
     return load_model(model, on_warning=warn_of)
+
+
+def read_token(file: Path | None, variable: str) -> str | None:
+    """From the file if one is named, and else from the environment variable."""
+    return read_text(file, 2**16).strip() if file else os.environ.get(variable, "").strip() or None

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from crashworthy.files import read_text
 from crashworthy.rpc.endpoint import (
     GATEWAY_PORT,
     INFERENCE_PORT,
     LOOPBACK,
     QUOTA_HOURS,
     QUOTA_RUNS,
+    TOKEN,
     TRAINER_PORT,
     Endpoint,
 )
-from crashworthy_cli.options import Json, Workers
+from crashworthy_cli.options import Json, Workers, read_token
 from crashworthy_cli.output import say
 from crashworthy_cli.solver_runs import Offered, QuotaHours, QuotaRuns, SolverPort, SolverTokenFile, offer_of
 
@@ -46,10 +46,6 @@ HTTP_PORT = 3000
 MLFLOW_PORT = 5001 if sys.platform == "darwin" else 5000  # macOS keeps MLflow's usual port for AirPlay
 Recording = Annotated[bool, Option("--record", help="Keep a sample of the designs asked, for `models drift`.")]
 Shadowing = Annotated[bool, Option("--shadow", help="Also ask the challenger, and count where it differs.")]
-
-
-def _token(file: Path | None) -> str | None:
-    return read_text(file, 2**16).strip() if file else os.environ.get("CRASHWORTHY_TOKEN", "").strip() or None
 
 
 def _run(start: Callable[[], tuple["Server", dict[str, str]]], as_json: bool) -> None:
@@ -89,7 +85,7 @@ def serve(
 ) -> None:
     """Answer over gRPC, following the registry's aliases."""
     endpoint = Endpoint(
-        host, port, _token(token_file), tls_cert, tls_key, client_ca, insecure, metrics_port, health_port
+        host, port, read_token(token_file, TOKEN), tls_cert, tls_key, client_ca, insecure, metrics_port, health_port
     )
 
     def start() -> tuple["Server", dict[str, str]]:
@@ -121,7 +117,7 @@ def gateway(
 ) -> None:
     """Run designs on the studies' solvers, and keep every run."""
     endpoint = Endpoint(
-        host, port, _token(token_file), tls_cert, tls_key, client_ca, insecure, metrics_port, health_port
+        host, port, read_token(token_file, TOKEN), tls_cert, tls_key, client_ca, insecure, metrics_port, health_port
     )
 
     def start() -> tuple["Server", dict[str, str]]:
@@ -155,7 +151,7 @@ def trainer(
 ) -> None:
     """Take studies over gRPC, train them against a gateway, and register the models."""
     endpoint = Endpoint(
-        host, port, _token(token_file), tls_cert, tls_key, client_ca, insecure, metrics_port, health_port
+        host, port, read_token(token_file, TOKEN), tls_cert, tls_key, client_ca, insecure, metrics_port, health_port
     )
 
     def start() -> tuple["Server", dict[str, str]]:
@@ -163,7 +159,7 @@ def trainer(
         from crashworthy_registry import Registry
         from crashworthy_trainer.server import start_trainer
 
-        client = GatewayClient(gateway, token=os.environ.get("CRASHWORTHY_TOKEN") or endpoint.token, timeout=600)
+        client = GatewayClient(gateway, token=os.environ.get(TOKEN) or endpoint.token, timeout=600)
         offered = offer_of(offer, solver_token_file, quota, quota_hours, solver_port)
         server = start_trainer(client, Registry(), endpoint, offered)
         return server, {"trainer": server.address}

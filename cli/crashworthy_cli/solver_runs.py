@@ -1,15 +1,13 @@
 """Ask a trainer service for real solver runs, and the options by which its operator offers them."""
 
 import math
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from crashworthy.files import read_text
 from crashworthy.rpc.endpoint import SOLVER_TOKEN
-from crashworthy_cli.options import LOCAL_TRAINER, Json, Trainer, Values, parse_values
+from crashworthy_cli.options import LOCAL_TRAINER, Json, Trainer, Values, parse_values, read_token
 from crashworthy_cli.output import design_text, emit, extent_text, note, say, table, verdict, warn
 
 if TYPE_CHECKING:
@@ -38,8 +36,8 @@ def offer_of(files: list[Path] | None, token_file: Path | None, quota: int, hour
     from crashworthy.study import load_study
     from crashworthy_trainer.solver_runs import Offer
 
-    token = read_text(token_file, 2**16) if token_file else os.environ.get(SOLVER_TOKEN, "")
-    return Offer([load_study(file) for file in files or ()], token.strip() or None, quota, hours, port)
+    token = read_token(token_file, SOLVER_TOKEN) or None
+    return Offer([load_study(file) for file in files or ()], token, quota, hours, port)
 
 
 def offers(trainer: Trainer = LOCAL_TRAINER, as_json: Json = False) -> None:

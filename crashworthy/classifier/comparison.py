@@ -10,7 +10,7 @@ import numpy as np
 from crashworthy.arrays import Floats
 from crashworthy.classifier.classifier import Classifier
 from crashworthy.errors import InputError
-from crashworthy.model.answers import OUT_OF_DOMAIN, Extent
+from crashworthy.model.answers import OUT_OF_DOMAIN, Answers, Extent
 from crashworthy.model.info import ModelInfo
 from crashworthy.model.suitability import check_parameters
 from crashworthy.space import DesignSpace
@@ -54,13 +54,13 @@ def disagreement(first: Classifier, second: Classifier, samples: int = 10_000) -
     """The share of opposite verdicts among random designs for which both models have one."""
     space = shared_space(first.card, second.card)
     designs = space.sample(samples, np.random.default_rng(0))
-    a, b = (model.check_many(translated(designs, space, model.card.space)) for model in (first, second))
+    a, b = (answers_to(model, designs, space) for model in (first, second))
     judged = (a.codes != OUT_OF_DOMAIN) & (b.codes != OUT_OF_DOMAIN)
     return float((a.crashworthy != b.crashworthy)[judged].sum() / max(judged.sum(), 1))
 
 
 def _compared(first: Classifier, second: Classifier, space: DesignSpace, designs: Floats) -> Comparison:
-    a, b = (model.check_many(translated(designs, space, model.card.space)) for model in (first, second))
+    a, b = (answers_to(model, designs, space) for model in (first, second))
     differ = a.crashworthy != b.crashworthy
     causes = Counter(np.where(a.crashworthy, b.governing, a.governing)[differ])
     widest = np.argsort(-np.abs(a.probabilities - b.probabilities)[differ])[:_EXAMPLES]
@@ -100,6 +100,11 @@ def shared_space(first: ModelInfo, second: ModelInfo) -> DesignSpace:
     steps[one.columns(list(catalogues))] = 0
     space = DesignSpace(one.names, lower, upper, steps, catalogues, choices)
     return space.with_rules(list(dict.fromkeys(first.rules + second.rules)))
+
+
+def answers_to(model: Classifier, designs: Floats, source: DesignSpace) -> Answers:
+    """The model's answers to an array of another space's designs."""
+    return model.check_many(translated(designs, source, model.card.space))
 
 
 def translated(designs: Floats, source: DesignSpace, target: DesignSpace) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from crashworthy.arrays import Floats
 from crashworthy.classifier import Classifier
-from crashworthy.classifier.comparison import translated
+from crashworthy.classifier.comparison import answers_to
 from crashworthy.errors import InputError, NotFoundError, StorageError, counted, listing
 from crashworthy.model.answers import OUT_OF_DOMAIN, Answers
 from crashworthy.model.info import least_error
@@ -75,7 +75,7 @@ def focus_metrics(study: Study, loop: Loop, new: Classifier, registry: Registry,
     info = champion.card
     if set(info.requirements) != set(new.card.requirements) or info.space.choices.keys() != study.space.choices.keys():
         return metrics
-    old, now = champion.check_many(translated(focus, new.card.space, info.space)), new.check_many(focus)
+    old, now = answers_to(champion, focus, new.card.space), new.check_many(focus)
     if info.runs > new.card.runs and version.tags.get(FINGERPRINT) == fingerprint:
         champions = max(_error_of(old, judge=old), least_error(info.runs))
         metrics[FOCUS_ERROR] = max(estimate.error, _error_of(now, judge=old))

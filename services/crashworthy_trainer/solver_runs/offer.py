@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from crashworthy.errors import InputError, listing
-from crashworthy.model.info import ParameterRange
+from crashworthy.model.info import ranges
 from crashworthy.model.solver_runs import OfferedStudy
 from crashworthy.rpc.endpoint import QUOTA_HOURS, QUOTA_RUNS, SOLVER_TOKEN
 from crashworthy.runs import SINGLE_ROUNDING, Design
@@ -50,11 +50,7 @@ class Offer:
 
 def described(study: Study) -> OfferedStudy:
     """All that a caller learns of a study. Its solver and its files are no part of that."""
-    space = study.space
-    parameters = tuple(
-        ParameterRange(name, *p.bounds(name), p.unit, p.spacing, space.catalogues.get(name, ()), tuple(p.choices))
-        for name, p in study.parameters.items()
-    )
+    parameters = ranges(study.space, list(study.units.values()))
     return OfferedStudy(study.name, parameters, study.criteria, study.rules, tuple(study.load_cases))
 
 
