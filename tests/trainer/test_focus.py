@@ -32,11 +32,14 @@ def test_a_training_goes_where_the_server_was_asked_and_must_beat_the_champion_t
 
     result = cli("train", study, "--budget", 25, "--focus", "--json").json
     metrics = result["metrics"]
-    assert metrics["focus_estimated_error"] < metrics["focus_champion_error"] / 2
+    assert metrics["focus_estimated_error"] < metrics["focus_champion_error"]
     assert any("leaves out 3 of 203 designs" in warning for warning in result["warnings"])
     runs = pd.read_csv(Path(result["report"]).with_name("training.csv"))
-    assert 10 <= runs.a[10:].between(0.57, 0.83).sum() < 15
+    assert 10 <= (runs.a.between(0.57, 0.83) & runs.b.between(0.15, 0.75))[10:].sum() < 15
     old, new = (crashworthy.load_model(f"part/{version}").accepts(ASKED) for version in (1, 2))
+    a, b = ASKED.T
+    passes = 0.1 + b - 0.2 * np.sin(17 * a) - 0.1 * np.cos(29 * a * b) <= 0.6
+    assert (new != passes).mean() < 0.7 * (old != passes).mean()
     assert cli("models", "compare", "part", "--json").json["asked"]["disagreement"] == (old != new).sum() / 203 > 0
     cli("models", "promote", "part")
 

@@ -39,6 +39,13 @@ def test_designs_like_those_asked_keep_their_groups_choices_and_rules():
     assert 0.24 < (c == 0).mean() < 0.27
 
 
+def test_the_order_of_the_questions_does_not_change_the_focus():
+    asked = np.repeat(corner([0.6, 0.2], [0.8, 0.7], 30), np.arange(30) % 3 + 1, axis=0)
+    shuffled = np.random.default_rng(1).permutation(asked)
+    first, second = (like_asked(SQUARE, designs, np.random.default_rng(0)) for designs in (asked, shuffled))
+    assert np.array_equal(first, second)
+
+
 def test_most_runs_go_to_the_focus_and_lower_the_error_there():
     def wavy(designs):
         a, b = designs.T

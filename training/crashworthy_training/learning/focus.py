@@ -21,10 +21,10 @@ def like_asked(space: DesignSpace, asked: Floats, rng: np.random.Generator) -> F
     """Designs that can be run and are spread like those `asked`, in random order.
 
     If more are needed than were asked, copies are moved along the line to a neighbour. So separate groups stay
-    apart, and a parameter that nobody varies stays as it is.
+    apart, and a parameter that nobody varies stays as it is. The order in which they were asked has no effect.
     """
     distinct, places = np.unique(asked, axis=0, return_inverse=True)
-    points, drawn = positions(space, distinct), np.resize(rng.permutation(places), _DESIGNS)
+    points, drawn = positions(space, distinct), np.resize(rng.permutation(np.sort(places)), _DESIGNS)
     nearest = KDTree(points).query(points, list(range(1, min(_NEIGHBOURS + 1, len(points)) + 1)))[1]
     neighbours = distinct[nearest[drawn, rng.integers(nearest.shape[1], size=_DESIGNS)]]
     steps = rng.uniform(-0.5, 0.5, (_DESIGNS, 1)) * (np.arange(_DESIGNS) >= len(asked))[:, None]
