@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from crashworthy.errors import percent
+from crashworthy.errors import counted, percent
 from crashworthy.model.info import ModelInfo, least_error
 from crashworthy.study.promotion import Promotion
 from crashworthy_registry.differences import changes_for_callers
@@ -18,6 +18,14 @@ FOCUS_ERROR, FOCUS_CHAMPION = "focus_estimated_error", "focus_champion_version"
 FOCUS_CHAMPION_ERROR, CHAMPION_ERROR = "focus_champion_error", "champion_error"
 """Metrics of a training with a focus: its error there, and the champion of that time with its errors."""
 
+EXTRAPOLATED = "extrapolated_share"
+"""The metric of a training that calls designs beyond its runs crashworthy: their share in the largest such stretch."""
+
+PRIOR_BELIEF = "prior_least_belief"
+"""The metric of a training on a prior: how far the runs bear it out, from 0 to 1."""
+
+_ENOUGH_RUNS = 30  # by default, no training without a prior converges on fewer
+_FEW_FALSE = 0.05  # of the "crashworthy" answers; as many as `certify` allows by default
 _MEASURED = ("audit", "holdout", "certified")
 _RESOLUTION = 0.002  # two estimates of the error closer than this cannot be told apart
 
@@ -26,12 +34,14 @@ _RESOLUTION = 0.002  # two estimates of the error closer than this cannot be tol
 class Evidence:
     """`metrics` are those of the version's run, and are empty if MLflow no longer has it.
 
-    A champion that has learned another solver than the candidate has the share of the verdicts that have `moved`.
+    A champion also has the share of the designs on which the candidate's verdict has `moved` from its own, and
+    whether the two have learned different solvers.
     """
 
     card: ModelInfo
     metrics: Mapping[str, float]
     moved: float = 0.0
+    has_other_solver: bool = False
 
     def measured(self, name: str) -> float | None:
         """The worst figure from solver runs that the model never saw, so that a good one cannot hide a bad one."""
@@ -48,6 +58,11 @@ class Evidence:
     @property
     def estimated_error(self) -> float:
         return (self.metrics or self.card.metrics).get("estimated_error", 1.0)
+
+    @property
+    def worst_error(self) -> float:
+        """The larger of the estimated error and any measured one."""
+        return max(self.estimated_error, self.measured("error") or 0.0)
 
     @property
     def claimed_error(self) -> float:
@@ -84,25 +99,33 @@ def objections(policy: Promotion, candidate: Evidence, champion: Evidence | None
 
 def _against(policy: Promotion, candidate: Evidence, champion: Evidence) -> Iterator[str]:
     yield from changes_for_callers(candidate.card, champion.card)
+    yield from _about_extrapolation(candidate, champion)
     # Errors against other requirements are answers to another question.
     if set(candidate.card.requirements) != set(champion.card.requirements):
         return
-    # The champion's figures are for its own solver. For a new one, it is wrong where the candidate rightly differs.
-    outdated = champion.moved - max(candidate.estimated_error, candidate.measured("error") or 0.0)
-    if outdated > champion.claimed_error and not _is_regression(policy, candidate.estimated_error, outdated):
-        return
+    differs = f"gives another verdict for {percent(champion.moved)} of the designs"
+    if_champion_is_right = champion.moved - champion.worst_error
+    if champion.has_other_solver and candidate.card.version < champion.card.version:
+        if _is_regression(policy, if_champion_is_right, champion.claimed_error):
+            yield f"it has learned an earlier solver than the champion, and {differs}"
+    elif _has_too_few_runs(candidate, champion):
+        error = min(if_champion_is_right, candidate.metrics.get("audit_error", 1.0))
+        if _is_regression(policy, error, champion.claimed_error):
+            yield (
+                f"it has {counted(candidate.card.runs, 'run')} against the champion's {champion.card.runs}, and "
+                f"{differs}; train on, or measure its error with `crashworthy models audit`"
+            )
+    elif champion.has_other_solver:
+        # The champion's figures are for its own solver. For a new one, it is wrong where the candidate rightly differs.
+        outdated = champion.moved - candidate.worst_error
+        if outdated > champion.claimed_error and not _is_regression(policy, candidate.worst_error, outdated):
+            return
     if _is_regression(policy, candidate.estimated_error, champion.claimed_error):
         yield (
             f"it is worse than the champion: an estimated error of {percent(candidate.estimated_error)} "
             f"against {percent(champion.estimated_error)}"
         )
-    if candidate.metrics.get(FOCUS_CHAMPION) == champion.card.version:
-        own, claimed = candidate.metrics[FOCUS_ERROR], candidate.metrics[FOCUS_CHAMPION_ERROR]
-        if _is_regression(policy, own, claimed):
-            yield (
-                f"it is worse than the champion where people ask: an estimated error of {percent(own)} "
-                f"against {percent(claimed)}"
-            )
+    yield from _about_focus(policy, candidate, champion)
     for rate in ("false_crashworthy", "false_unworthy"):
         found, bound = candidate.measured(f"{rate}_rate"), champion.bound(rate)
         # A certified threshold calls more good designs unworthy on purpose.
@@ -112,6 +135,39 @@ def _against(policy: Promotion, candidate: Evidence, champion: Evidence) -> Iter
                 f"it is worse than the champion: a {rate.replace('_', '-')} rate of "
                 f"{found:.1%} against at most {bound:.1%}"
             )
+
+
+def _has_too_few_runs(candidate: Evidence, champion: Evidence) -> bool:
+    """Whether the champion is the one to believe where they differ, since a model of few runs can be sure and wrong."""
+    runs, metrics = candidate.card.runs, candidate.metrics
+    knows_its_solver = runs >= _ENOUGH_RUNS or metrics.get(PRIOR_BELIEF, 0.0) >= 0.5 or "audit_error" in metrics
+    return runs < champion.card.runs and not (champion.has_other_solver and knows_its_solver)
+
+
+def _about_extrapolation(candidate: Evidence, champion: Evidence) -> Iterator[str]:
+    """After a range was widened or a rule loosened, the estimated error knows nothing of the part that is new."""
+    own, other = candidate.card, champion.card
+    if EXTRAPOLATED not in candidate.metrics or (own.parameters, own.rules) == (other.parameters, other.rules):
+        return
+    if candidate.metrics.get("audit_false_crashworthy_rate", 1.0) > _FEW_FALSE:
+        yield (
+            f"it has other ranges or rules than the champion, and {candidate.metrics[EXTRAPOLATED]:.0%} of the designs "
+            "that it calls crashworthy lie beyond its runs; give a larger budget, or let an audit show that they pass"
+        )
+
+
+def _about_focus(policy: Promotion, candidate: Evidence, champion: Evidence) -> Iterator[str]:
+    """The questions are not stored, so only a training can compare the two, and the champion may be another by now."""
+    may_know_better = champion.card.runs > candidate.card.runs and not champion.has_other_solver
+    if candidate.metrics.get(FOCUS_CHAMPION) == champion.card.version:
+        own, claimed = candidate.metrics[FOCUS_ERROR], candidate.metrics[FOCUS_CHAMPION_ERROR]
+        if _is_regression(policy, own, claimed):
+            yield (
+                f"it is worse than the champion where people ask: an estimated error of {percent(own)} "
+                f"against {percent(claimed)}"
+            )
+    elif FOCUS_ERROR in candidate.metrics and may_know_better:
+        yield "it has not been compared with this champion where people ask; train again with --focus"
 
 
 def _is_regression(policy: Promotion, error: float, champions: float) -> bool:

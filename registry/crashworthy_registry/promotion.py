@@ -116,10 +116,10 @@ def _description(registry: Registry, champion: Version) -> ModelInfo | None:
 def _to_beat(registry: Registry, champion: Version, candidate: Version, classifier: Classifier) -> Evidence:
     """The champion's evidence, beside a candidate that is this classifier."""
     model, moved = registry.fetch(champion), 0.0
-    if len({version.tags.get(FINGERPRINT) for version in (champion, candidate)} - {None}) > 1:
-        with suppress(InputError):  # they have no design in common
-            moved = disagreement(model, classifier)
-    return Evidence(model.card, registry.metrics(champion), moved)
+    with suppress(InputError):  # they have no design in common
+        moved = disagreement(model, classifier)
+    solvers = {version.tags.get(FINGERPRINT) for version in (champion, candidate)} - {None}
+    return Evidence(model.card, registry.metrics(champion), moved, has_other_solver=len(solvers) > 1)
 
 
 def _change(version: Version, action: str, previous: int | None, why: str, overruled: tuple[str, ...] = ()) -> Change:

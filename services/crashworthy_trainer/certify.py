@@ -23,6 +23,7 @@ from crashworthy_registry.policy import (
     FOCUS_CHAMPION_ERROR,
     FOCUS_ERROR,
     POLICY,
+    PRIOR_BELIEF,
     STUDY_FILE,
 )
 from crashworthy_registry.promotion import promote
@@ -41,7 +42,7 @@ _POOL, _MOST_POOLS = 20_000, 50
 _OWN_THRESHOLD = "certified_from_probability"
 _UNCHANGED = (
     "estimated_error", "feasible_runs", "infeasible_runs", "failed_runs", "audit_error", "holdout_error",
-    FOCUS_ERROR, FOCUS_CHAMPION, FOCUS_CHAMPION_ERROR,
+    FOCUS_ERROR, FOCUS_CHAMPION, FOCUS_CHAMPION_ERROR, PRIOR_BELIEF,
 )  # fmt: skip
 """The metrics that a certified version takes over. The rates of the two verdicts change with the threshold."""
 

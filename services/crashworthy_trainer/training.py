@@ -19,7 +19,7 @@ from crashworthy.study.scoring import crush_curve
 from crashworthy.study.solvers import GatewaySpec
 from crashworthy.tables import csv_bytes
 from crashworthy_registry import Registry
-from crashworthy_registry.policy import FINGERPRINT, POLICY, STUDY_FILE
+from crashworthy_registry.policy import EXTRAPOLATED, FINGERPRINT, POLICY, STUDY_FILE
 from crashworthy_trainer.diagnostics import about_coverage, about_runs
 from crashworthy_trainer.failed_rows import learn_failed_rows
 from crashworthy_trainer.focus import about_budget, about_domain, focus_metrics, within_study
@@ -160,6 +160,8 @@ def train(
         page = replace(page, sections=[what_moved(revision), *page.sections])
     by_case = {case.name: case.runs for case in card.load_cases}
     logged = metrics | {f"runs_{name}": float(runs) for name, runs in by_case.items()}
+    if stretches := learner.extrapolated():
+        logged[EXTRAPOLATED] = max(stretch.share for _, stretch in stretches)
     published = publish(registry, study.name, "training", page, parameters, logged, files, steps)
     tags = {POLICY: study.promotion.model_dump_json(), FINGERPRINT: runner.offer.fingerprint}
     tags |= {f"{FINGERPRINT}.{name}": case.offer.fingerprint for name, case in runner.cases.items() if name}

@@ -1,0 +1,83 @@
+"""The gate, when a version's own estimate of its error has no grounds."""
+
+import pytest
+
+import crashworthy
+from crashworthy.criteria import Criterion
+from crashworthy.model.info import ModelInfo, ParameterRange
+from crashworthy.study.promotion import Promotion
+from crashworthy_registry.policy import Evidence, objections
+from support.studies import LIMIT, SQUARE
+
+FOCUS = {"focus_estimated_error": 0.05, "focus_champion_version": 1, "focus_champion_error": 0.01}
+
+
+def evidence(version, runs, metrics=None, widest=1, **beside_candidate):
+    card = ModelInfo("part", (ParameterRange("a", 0, widest),), (Criterion("y", max=1),), runs=runs, version=version)
+    metrics = {"estimated_error": 0.01, "feasible_runs": 3, "infeasible_runs": 3} | (metrics or {})
+    return Evidence(card, metrics, **beside_candidate)
+
+
+def refusal(candidate, champion):
+    return "; ".join(objections(Promotion(), candidate, champion))
+
+
+@pytest.mark.parametrize("has_other_solver", [False, True])
+def test_a_model_of_few_runs_is_not_believed_against_the_champion(has_other_solver):
+    champion = evidence(1, 90, moved=0.12, has_other_solver=has_other_solver)
+    assert "it has 8 runs against the champion's 90" in refusal(evidence(2, 8), champion)
+    assert not refusal(evidence(2, 8, {"audit_error": 0.0}), champion)
+    assert not refusal(evidence(2, 8), evidence(1, 90, moved=0.015, has_other_solver=has_other_solver))
+
+
+def test_an_audit_that_bears_out_the_champion_does_not_help():
+    assert refusal(evidence(2, 8, {"audit_error": 0.11}), evidence(1, 90, moved=0.12))
+    poor = evidence(2, 8, {"estimated_error": 0.03, "audit_error": 0.14})
+    assert refusal(poor, evidence(1, 90, moved=0.2, has_other_solver=True))
+
+
+@pytest.mark.parametrize(
+    ("runs", "belief", "is_promoted"), [(30, 0.0, True), (6, 0.99, True), (29, 0.0, False), (6, 0.1, False)]
+)
+def test_a_changed_solver_is_known_from_enough_runs_or_a_prior(runs, belief, is_promoted):
+    candidate = evidence(2, runs, {"estimated_error": 0.03, "prior_least_belief": belief})
+    assert (not refusal(candidate, evidence(1, 90, moved=0.14, has_other_solver=True))) == is_promoted
+
+
+def test_a_model_of_the_earlier_solver_does_not_come_back_on_its_old_figures():
+    old = evidence(1, 90, {"estimated_error": 0.002, "audit_error": 0.0})
+    assert "an earlier solver" in refusal(old, evidence(2, 30, moved=0.14, has_other_solver=True))
+    assert not refusal(old, evidence(2, 30, moved=0.01, has_other_solver=True))
+
+
+def test_the_focus_still_counts_after_the_champion_has_changed():
+    candidate = evidence(2, 30, FOCUS)
+    assert "worse than the champion where people ask" in refusal(candidate, evidence(1, 60))
+    assert "not been compared with this champion" in refusal(candidate, evidence(3, 60))
+    certified = evidence(3, 30, FOCUS)
+    assert not refusal(certified, candidate)
+
+
+def test_verdicts_beyond_the_runs_are_refused_only_in_a_changed_space_and_until_a_good_audit():
+    beyond, champion = {"extrapolated_share": 0.4}, evidence(1, 30)
+    assert "40% of the designs" in refusal(evidence(2, 30, beyond, widest=2), champion)
+    assert not refusal(evidence(2, 30, beyond), champion)
+    assert refusal(evidence(2, 30, beyond | {"audit_false_crashworthy_rate": 0.2}, widest=2), champion)
+    assert not refusal(evidence(2, 30, beyond | {"audit_false_crashworthy_rate": 0.02}, widest=2), champion)
+
+
+def test_a_range_that_was_widened_without_a_new_run_is_not_promoted(home):
+    def train(widest):
+        parameters = SQUARE | {"a": {"min": 0, "max": widest}}
+        study = crashworthy.Study(name="part", parameters=parameters, solver=falling, requirements=LIMIT)
+        return crashworthy.train(study, 12, on_warning=lambda _: None)
+
+    crashworthy.promote(train(1))
+    wider = train(3)
+    assert wider.new_runs == 0
+    with pytest.raises(crashworthy.RefusedError, match="lie beyond its runs"):
+        crashworthy.promote(wider)
+
+
+def falling(a, b):
+    return {"y": 1 - a + 0.2 * b}
