@@ -40,7 +40,9 @@ def read_tests(
         cells = zip(table.lines, table.cells(name), given, strict=True)
         if lost := [line for line, cell, has_value in cells if not has_value and is_filled(cell)]:
             warnings.append(f"{table.source}: {name} has no value in {rows_named(lost)}, so that test does not count")
-        wild, named = screened(table.select(given.tolist()), name, values[given], (limits or {}).get(name))
+        # A run that is left out takes its design out of the domain, but a test that is left out raises the claim.
+        limit = (limits or {}).get(name)
+        wild, named = screened(table.select(given.tolist()), name, values[given], limit, keep_failing=True)
         columns[name] = values[given][~wild]
         warnings += named
         if not least <= len(columns[name]) <= MAX_TESTS:

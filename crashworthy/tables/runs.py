@@ -87,11 +87,13 @@ def screened(
     designs: Floats | None = None,
     keep: bool = False,
     chosen: Floats | None = None,
+    keep_failing: bool = False,
 ) -> tuple[Mask, list[str]]:
     """Which of a column's values are wild and not to be used, and warnings that name every wild one.
 
     A value that may be true and breaks its limit is always used, since designs would look safer without it.
     `chosen` has a column for each choice, which is 1 in its rows. A choice may be far from the others as a whole.
+    With `keep_failing`, only a sentinel is left out of the values that break the limit.
 
     Raises:
         InputError: So many values are in another unit that it is unclear which are the wrong ones.
@@ -100,15 +102,12 @@ def screened(
     def is_used(wild: WildValue) -> bool:
         value = values[wild.index]
         breaks = limit is None or bool(limit.margin(value) < 0)
-        # A part that hardly yields in most runs and collapses in one: the limit shows that this size was feared.
-        is_collapse = (
-            limit is not None
-            and breaks
-            and not looks_like_sentinel(value)
-            and abs(value) > _NEAR_LIMIT**2 * usual
-            and bool(limit.margin(value / _NEAR_LIMIT) >= 0)
-        )
-        return keep or is_collapse or (not wild.is_certain and (breaks or wild.is_in_cluster))
+        if limit is not None and breaks and not looks_like_sentinel(value):
+            # A part that hardly yields in most runs and collapses in one: the limit shows that this size was feared.
+            is_collapse = abs(value) > _NEAR_LIMIT**2 * usual and limit.margin(value / _NEAR_LIMIT) >= 0
+            if keep_failing or is_collapse:
+                return True
+        return keep or (not wild.is_certain and (breaks or wild.is_in_cluster))
 
     groups = [] if chosen is None else [rows for rows in chosen.T == 1 if rows.sum() > 1]
     found = wild_values(values, designs if chosen is None or designs is None else np.hstack([designs, chosen]))
@@ -153,6 +152,10 @@ def _responses(study: Study, spec: TableSpec) -> dict[str, str]:
         *(key for p in study.parameters.values() for own in p.choices.values() for key in own),
     }
     units = {name: "" for name in spec.needs if name not in of_design} | study.response_units
+    for name, output in spec.outputs.items():
+        # An output that only gives a column another name is in that column's unit.
+        if output.of in units and output.scale == 1 and not units[output.of]:
+            units[output.of] = study.response_units.get(name, "")
     return {name: unit for name, unit in units.items() if name not in spec.outputs}
 
 

@@ -59,6 +59,8 @@ _UNNAMED = 0.005
 """How often a run has no name in a table whose other runs all have one; a guess."""
 _COARSE = 10
 """A column that spans fewer half digits than this, such as 1 to 5, cannot show a rounded statistic; a judgement."""
+_SPREAD = 6
+"""Median deviations that a column's bulk spans: 95 % of a normal one, and more than all of an even one."""
 _ARITHMETIC = 1e-12
 _LAST_STEP = 2.01  # of the largest other step, so that a sweep may double; a total lies further off
 _SURE, _SUSPECT = 0.01, 0.05
@@ -159,6 +161,15 @@ class _Statistics:
     def resolutions(self) -> list[float]:
         return [min(map(_half_digit, column[:50]), default=0.0) for column in self.columns]
 
+    @cached_property
+    def spreads(self) -> list[float]:
+        """The stretch in which a run may be expected. One far value widens the range, but not this."""
+        deviations = (np.median(np.abs(v - np.median(v))) if len(v) else 0.0 for v in self.columns)
+        return [
+            min(np.ptp(values), _SPREAD * max(deviation, resolution)) if len(values) else 0.0
+            for values, deviation, resolution in zip(self.columns, deviations, self.resolutions, strict=True)
+        ]
+
     def is_level(self, column: int, value: float) -> bool:
         """Whether the value is one of a plan's few levels. Read as a rounded number, it would match any statistic."""
         values = self.columns[column]
@@ -170,12 +181,12 @@ class _Statistics:
         width = 2 * max(self.miss(kind, column, value), min(self.resolutions[column], _half_digit(value)))
         width *= len(self._known[kind, column])  # it could have matched any of the statistic's forms
         if not values.min() <= value <= values.max():
-            return min(width / max(np.ptp(values), abs(value)), 1.0)
+            return min(width / max(self.spreads[column], abs(value)), 1.0)
         # The centre and the corners of a planned design of experiments are means and extremes by construction.
         if kind == "mean" and abs(value - (values.min() + values.max()) / 2) > width:
             return min(width / np.ptp(values), 1.0)
         if kind in ("quartile", "band") and len(np.unique(values)) > len(values) / 2 + 1 and value not in values:
-            return min(width / np.ptp(values), 1.0)
+            return min(width / self.spreads[column], 1.0)
         if kind in ("min", "max") and len(np.unique(values)) > len(values) / 2 + 1:
             return float(np.mean(values == value)) or 1.0
         return 1.0
@@ -236,7 +247,7 @@ class _Rows:
         sure = _SURE if len(self._columns) > 1 else _SURE / 5
         for order in (data[::-1], data):
             unnamed = next((n for n, k in enumerate(order[:_MOST_ROWS]) if self._is_named_as_run(k, data)), _MOST_ROWS)
-            for size in range(min(unnamed, len(order) - 3), 0, -1):
+            for size in range(min(unnamed, len(order) - 3, len(order) // 2), 0, -1):
                 others = _Statistics(self._values[order[size:]])
                 chance = _UNNAMED if self._lack_names(order[:size], order[size:]) else 1.0
                 for k in order[:size]:

@@ -4,11 +4,12 @@ import re
 from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from crashworthy.arrays import Floats
-from crashworthy.errors import InputError
+from crashworthy.errors import InputError, counted
 from crashworthy.files.paths import relative_name, sorted_paths
 from crashworthy.runs import Design, Outcome
 from crashworthy.study import Study
@@ -18,6 +19,7 @@ from crashworthy.tables import Table
 from crashworthy.tables.runs import columns_of, read_runs
 from crashworthy.tables.table import fold
 from crashworthy_gateway.results.returned import with_outputs
+from crashworthy_gateway.results.selection import MissingFileError, find_files
 from crashworthy_gateway.solvers.base import OtherDesignError, Solver, digest, file_digest
 from crashworthy_gateway.solvers.makeup import Makeup, settings_of
 from crashworthy_gateway.solvers.old_runs import OldRuns
@@ -30,10 +32,10 @@ class TableSolver(Solver):
         self._spec = spec
         path = study.folder / spec.file
         runs = read_runs(study, spec)
-        whole, table, designs, self.warnings = runs.whole, runs.table, runs.designs, runs.warnings
+        whole, table, designs = runs.whole, runs.table, runs.designs
         self.failed_rows = [Design(_named(study, row)) for row in runs.failed.tolist()]
         columns = _other_columns(table, columns_of(study, spec)) | runs.responses
-        _check_row_numbers(whole, spec)
+        self.warnings = [*runs.warnings, *_check_row_numbers(whole, spec, study.folder)]
 
         numbers = {line: number for number, line in enumerate(whole.lines, start=1)}
         repeats: Counter[tuple[Any, ...]] = Counter()
@@ -101,14 +103,33 @@ def _named(study: Study, row: list[float]) -> dict[str, Any]:
     return {name: list(p.choices)[int(value)] if p.choices else value for (name, p), value in pairs}
 
 
-def _check_row_numbers(table: Table, spec: TableSpec) -> None:
-    """Nobody can tell whether the curve files count a row that is commented out."""
-    counts_rows = any(re.search(r"(?i)\{\s*row\s*\}", output.file or "") for output in spec.outputs.values())
-    if counts_rows and table.commented and table.commented[0] < table.lines[-1]:
+def _check_row_numbers(table: Table, spec: TableSpec, folder: Path) -> list[str]:
+    """Warnings if the files may be numbered otherwise than the rows, which would give designs each other's results.
+
+    Raises:
+        InputError: A row that is not read as data may be counted by the files.
+    """
+    numbered = [output for output in spec.outputs.values() if re.search(r"(?i)\{\s*row\s*\}", output.file or "")]
+    if numbered and table.commented and table.commented[0] < table.lines[-1]:
         raise InputError(
             f"{table.source}: row {table.commented[0]} is commented out, so {{row}} is in doubt for the rows below; "
             "exclude it with `valid`, or name the curve files by a column"
         )
+    surplus = None
+    for output in numbered:
+        with suppress(MissingFileError):
+            surplus = find_files(folder, _for_row(output, table, -1, len(table) + 1).file or "")[0]
+    if not surplus:
+        return []
+    doubt = (
+        f"{table.source}: has {counted(len(table), 'row')} of data, but there is also {relative_name(surplus, folder)}"
+    )
+    if gap := next((above + 1 for above, line in pairwise(table.lines) if line > above + 1), None):
+        raise InputError(
+            f"{doubt}, and row {gap} is not read as data, so {{row}} is in doubt for the rows below; "
+            "fill it in and exclude it with `valid`, or name the curve files by a column"
+        )
+    return [f"{doubt}; if a row was deleted or passed over, {{row}} gives the rows below it the wrong files"]
 
 
 def _other_columns(table: Table, used: list[str]) -> dict[str, Floats]:
