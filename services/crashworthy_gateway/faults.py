@@ -35,13 +35,13 @@ _WORDS = {
     ),
     Fault.LIMIT: (
         r"DUE TO TIME LIMIT|ended as (TIMEOUT|OUT_OF_MEMORY)|oom[-_]kill|\bMemoryError\b|Cannot allocate memory",
-        r"PBS: job killed: \w+ \S+ exceeded|TERM_(RUN|MEM|CPU)LIMIT",
+        r"PBS: job killed: \w+ \S+ exceeded|TERM_(RUN|MEM|CPU)LIMIT|tasks? \S+: Out Of Memory",
     ),
     Fault.KILL: (
         # A shell reports a child's end by SIGHUP, SIGINT, SIGKILL or SIGTERM as 128 and the signal's number.
         r"exited with code (129|130|137|143)\b|was ended by SIG|died with signal (1|2|9|15)\b",
         r"^Killed$|line \d+: +\d+ Killed|process killed \(SIGTERM\)|(?i:signal:? (9|15) \((Killed|Terminated)\))",
-        r"\*\*\* (JOB|STEP) .* CANCELLED|PBS: job killed|TERM_(OWNER|ADMIN|PREEMPT)",
+        r"\*\*\* (JOB|STEP) .* CANCELLED|PBS: job killed|TERM_(OWNER|ADMIN|PREEMPT)|tasks? \S+: (Killed|Terminated)",
         # One node lacks what the others have, or drops out of a job that spans several.
         r"exited with code 127: .*(not found|No such file or directory)|error while loading shared libraries",
         r"srun: error: Node failure|lost communication with a remote daemon",

@@ -22,6 +22,8 @@ SECONDS = {"s": 1.0, "ms": 1e-3}
 NONE: Mapping[str, Any] = MappingProxyType({})
 _LONGEST_CRASH = 3.0
 """Seconds. A crash lasts about 0.1 s and a rollover about 2, so a longer history is probably in milliseconds."""
+_OTHER_SIDE = 0.1
+"""A pulse's ringing and rebound stay below about this share of its peak; a judgement."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +84,18 @@ class Derivation:
         if take == "mean":
             return number(float(np.trapezoid(values, time) / np.ptp(time)), *series.warnings)
         extremes = {"max": values.max(), "min": values.min(), "absmax": np.abs(values).max()}
-        return number(extremes.get(take, values[-1]), *series.warnings)
+        return number(extremes.get(take, values[-1]), *series.warnings, *_doubts_of_sign(name, take, values))
+
+
+def _doubts_of_sign(name: str, take: str, values: Floats) -> Iterator[str]:
+    """The maximum of a pulse that points down is next to 0, and would pass any upper limit."""
+    if take in ("max", "min"):
+        signed, side = (values, "negative") if take == "max" else (-values, "positive")
+        if np.abs([signed[0], signed.max()]).max() < -_OTHER_SIDE * signed.min():
+            yield (
+                f"outputs.{name}: the curve's peak is {side}, so `take: {take}` misses it; "
+                "if the peak is meant, use `take: absmax` or `scale: -1`"
+            )
 
 
 def number(value: float, *warnings: str) -> Series:

@@ -12,16 +12,23 @@ from crashworthy.runs import Outcome
 
 @dataclass(frozen=True, eq=False)
 class Drop:
-    """A crush up to where the impactor's energy is spent, on the static run's own clock."""
+    """A crush up to where the impactor's energy is spent, on the static run's own clock.
+
+    `loaded_until` is when that run reached its deepest point. Any unloading after it is no part of the drop.
+    """
 
     time: Floats
     curve: CrushCurve
+    loaded_until: float
 
     def cut(self, time: Floats, values: Floats) -> tuple[Floats, Floats, bool]:
         """Another history of the same run up to that moment, and whether it is known so far.
 
         Past the end of the run, one that moves in proportion to the deformation goes on doing so.
         """
+        if time[-1] > self.loaded_until:
+            loading = np.append(time[time < self.loaded_until], self.loaded_until)
+            time, values = loading, np.interp(loading, time, values)
         end, before = self.time[-1], time < self.time[-1]
         last, is_known = np.interp(end, time, values), bool(end <= time[-1])
         if not is_known:
@@ -34,7 +41,7 @@ class Drop:
 
 
 def drop(time: Floats, static: CrushCurve, energy: float) -> Drop:
-    """Past its end the curve goes on at its last force, and at the mean speed of the crush."""
+    """Past its deepest point the curve goes on at the force there, and at the mean speed of the crush."""
     curve = static.from_contact()
     depth, force, pace = curve.deformation, curve.force, np.ptp(time) / (np.ptp(static.deformation) or 1)
     time = np.append(time[0] + pace * (depth[: len(depth) - len(time)] - static.deformation[0]), time)
@@ -50,6 +57,7 @@ def drop(time: Floats, static: CrushCurve, energy: float) -> Drop:
     return Drop(
         np.append(time[: k + 1], time[k] + pace * way),
         CrushCurve(np.append(depth[: k + 1], depth[k] + way), np.append(force[: k + 1], last)),
+        float(time[depth.argmax()]),
     )
 
 

@@ -1,7 +1,7 @@
 """What each solver's log says when it is under way, when it has finished and when it has failed.
 
 A mark is a regular expression that begins with plain words, which are found quickly even in gigabytes. It counts only
-at the start of a line, after at most blanks, a frame of asterisks or bars, or a cycle's number.
+at the start of a line, after at most blanks, a frame of asterisks or bars, a cycle's number or a time stamp.
 """
 
 import mmap
@@ -13,7 +13,7 @@ from functools import cache
 Text = bytes | mmap.mmap
 
 _REAL = r"(\d*\.\d*(?:[Ee][-+]\d+)?)"
-_LINE_START = re.compile(rb"[ \t*|=\d]*")
+_LINE_START = re.compile(rb"(?:\[[-\d:.T]+\])?[ \t*|=\d]*")
 _TERMINATION = " +t e r m i n a t i o n"
 
 
@@ -88,19 +88,36 @@ FAILURES = (
     r"THE PROGRAM HAS DISCOVERED +\d+ FATAL ERRORS",
     r"E r r o r[ \t\r]*$",
     "forrtl: severe.*",
-    r"slurmstepd.*\*\*\* (?:JOB|STEP) .* CANCELLED.*",
+    *(rf"{start}\*\*\* (?:JOB|STEP) .* CANCELLED.*" for start in ("slurmstepd.*", "error: ")),
     ">> PBS: job killed.*",
     "TERM_(?:RUNLIMIT|MEMLIMIT|CPULIMIT|OWNER|ADMIN|PREEMPT).*",
     "MPI_ABORT was invoked.*",
     "BAD TERMINATION.*",
 )
 """What no finished run's log has, whichever program wrote it. The first that is found is quoted."""
+KILLS = (
+    *(f"{start}error: Detected .* oom.kill event.*" for start in ("slurmstepd.*", "")),
+    r"srun: error: \S+: tasks? \S+: .*",
+    *(f"{name} noticed that .* exited on signal.*" for name in ("mpirun", "mpiexec", "orterun", "prterun")),
+    "application called MPI_Abort.*",
+    r"forrtl: error \(\d+\).*",
+    "Program received signal SIG.*",
+    "Fortran runtime error.*",
+)
+"""That a process was ended. MPI also ends what is left of a finished run, so a mark of success outweighs these."""
 
 
 def first(marks: Sequence[str], text: Text) -> str | None:
     """The words of the first of the marks that the text has."""
     found = next((words for mark in marks for _, words in _matches(mark, text, backwards=False)), None)
     return " ".join(found.decode("latin-1").split()) if found else None
+
+
+def says(words: str, text: Text) -> bool:
+    """Whether the text has the user's words anywhere, other than as the end of a longer word or after a `not`."""
+    mark = re.escape(words.encode())
+    denials = (b"[a-z]", b"not ", b"not been ", b"non-") if words[0].isalpha() else ()
+    return bool(re.search(mark + b"".join(b"(?<!(?i:%s)%s)" % (denial, mark) for denial in denials), text))
 
 
 def last_place(marks: Sequence[str], text: Text) -> int | None:

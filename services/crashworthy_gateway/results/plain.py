@@ -20,9 +20,14 @@ MAX_JSON_BYTES = 256 * 2**20
 _MAX_DEPTH = 8
 MAX_CURVE_VALUES = 10_000_000
 _OF_THE_RUN = r"(?i)(?:(?:solver|run|job|meta|metadata|info|simulation|analysis)[/_])?"
-_STATUS = re.compile(_OF_THE_RUN + "(?:status|state|termination)")
+_STATUS = re.compile(_OF_THE_RUN + "(?:status|state|termination|error)")
 _FLAG = re.compile(_OF_THE_RUN + "(?:success|succeeded|finished|completed|converged)")
-_BAD_STATUS = re.compile("(?i)fail|error|abort|crash|diverg|kill|timeout|running|incomplete")
+_BAD_STATUS = re.compile(
+    r"(?i)(?:(?:solver|run|job|simulation|analysis) )?"
+    r"(?:fail|error|abort|crash|diverg|kill|timed?[ _-]?out|running|cancel|interrupt|abnormal"
+    r"|(?:(?:did )?no[tn][ _-]?|un|in)(?:converg|finish|complet|success))"
+)
+_NO = re.compile(r"(?i)false|no|0(?:\.0)?")
 _CLOCKS = ("time", "zeit", "t", "total time", "step time", "temps")
 _CLOCK_WITH_UNIT = re.compile(r"(?i)(?:time|zeit|temps|t)[\W_]+(?:in\W+)?(m|milli)?(?:s|sec|seconds)\W*")
 
@@ -31,6 +36,13 @@ def clock_among(names: Sequence[str]) -> str | None:
     """The name that stands for time: `time`, `t` or `Zeit`, also with a unit as in `Time_ms`."""
     plain = (names[k] for word in _CLOCKS for k in matches(names, word))
     return next(plain, None) or next((name for name in names if _CLOCK_WITH_UNIT.fullmatch(name.strip())), None)
+
+
+def clock_of(name: str, curves: Sequence[str]) -> str | None:
+    """A curve's clock is `time_<name>`, or the one beside it, as `head/time` is beside `head/ax`, or the common one."""
+    group = name[: name.rfind("/") + 1]
+    beside = clock_among([other.removeprefix(group) for other in curves if other.startswith(group)])
+    return next((clock for clock in (f"time_{name}", f"{group}{beside}") if clock in curves), clock_among(curves))
 
 
 def seconds_of(heading: str) -> float | None:
@@ -78,7 +90,8 @@ def load_json(path: Path) -> dict[str, Any]:
         raise RunError(f"{path.name} must hold an object of numbers and lists of numbers")
     values = dict(_flattened(content, 0))
     for key, value in values.items():
-        if (_STATUS.fullmatch(key) and _BAD_STATUS.match(str(value))) or (_FLAG.fullmatch(key) and value == 0):
+        is_bad = _STATUS.fullmatch(key) and _BAD_STATUS.match(str(value))
+        if is_bad or (_FLAG.fullmatch(key) and _NO.fullmatch(str(value))):
             raise RunError(f"{path.name} reports: {key} is {value}")
     return values
 
@@ -93,9 +106,10 @@ def _flattened(content: Mapping[str, Any], depth: int) -> Iterator[tuple[str, An
 
 def read_json(path: Path) -> Channels:
     content = load_json(path)
-    clock = clock_among([name for name, value in content.items() if isinstance(value, list)])
+    curves = [name for name, value in content.items() if isinstance(value, list)]
 
     def channel(name: str) -> Channel:
+        clock = clock_of(name, curves)
         try:
             values = np.asarray(content[name], dtype=float)
             time = np.asarray(content[clock] if clock else np.arange(values.size), dtype=float) if values.ndim else None
@@ -103,7 +117,8 @@ def read_json(path: Path) -> Channels:
             raise RunError(f"{path.name}: {name!r} is not a number or a list of numbers") from error
         if time is not None and time.shape != values.shape:
             raise RunError(f"{path.name}: {name!r} has {values.size} values for {time.size} times")
-        return {"": Series(time, np.atleast_1d(values), clock is not None, seconds=seconds_of(clock or ""))}
+        seconds = seconds_of((clock or "").rpartition("/")[2])
+        return {"": Series(time, np.atleast_1d(values), clock is not None, seconds=seconds)}
 
     return {name: partial(channel, name) for name in content}
 

@@ -12,7 +12,7 @@ from crashworthy.study.outputs import Output, Reading
 from crashworthy_gateway.results.channels import Series
 from crashworthy_gateway.results.checks import check_validity
 from crashworthy_gateway.results.derivation import SECONDS, Derivation, in_time_order, numbers
-from crashworthy_gateway.results.plain import clock_among, seconds_of
+from crashworthy_gateway.results.plain import clock_among, clock_of, seconds_of
 
 
 def with_outputs(returned: Outcome, reading: Reading, values: Mapping[str, Any]) -> Outcome:
@@ -82,11 +82,7 @@ def as_returned(outcome: Outcome) -> Outcome:
 
 
 def _series(returned: Outcome, name: str) -> Series:
-    """A curve's clock is `time_<name>`, or else the one beside it, as `head/time` is beside `head/ax`."""
-    values, group = returned.curves[name], name[: name.rfind("/") + 1]
-    beside = clock_among([other.removeprefix(group) for other in returned.curves if other.startswith(group)])
-    clocks = [f"time_{name}", f"{group}{beside}", clock_among(list(returned.curves)) or ""]
-    clock = next((clock for clock in clocks if clock in returned.curves), "")
+    values, clock = returned.curves[name], clock_of(name, list(returned.curves))
     if not clock:
         return Series(np.arange(len(values), dtype=float), values, clocked=False)
     if len(time := returned.curves[clock]) != len(values):

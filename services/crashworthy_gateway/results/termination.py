@@ -60,9 +60,9 @@ def read_logs(folder: Path, paths: Sequence[Path], success_mark: str = "") -> li
     """The logs among a run's files. A file that holds the `success_mark` is one too.
 
     Raises:
-        RunError: One reports a failure, or stops before its closing message.
+        RunError: One reports a failure, or stops before its closing message, or tells of a kill and none of success.
     """
-    logs, unfinished, names = [], [], {relative_name(path, folder) for path in paths}
+    logs, unfinished, kills, names = [], [], [], {relative_name(path, folder) for path in paths}
     # A solver's own log tells more than its printed output, and messag is shorter than d3hsp.
     for path in sorted(paths, key=lambda path: (path.name.startswith("step-"), "d3hsp" in path.name, path)):
         name = relative_name(path, folder)
@@ -70,16 +70,19 @@ def read_logs(folder: Path, paths: Sequence[Path], success_mark: str = "") -> li
             unfinished.append(f"{name} is there, so Abaqus is still running or was killed")
         with _opened(path) as text:
             if text is not None:
-                found, is_unfinished = _read_log(name, text, names, success_mark)
+                found, is_unfinished, kill = _read_log(name, text, names, success_mark)
                 logs += found
                 unfinished += [f"{name} ends without a termination banner{_way_out(name)}"] * is_unfinished
+                kills += [f"{name} says that a process was ended: {kill[:300]}{_way_out(name)}"] if kill else []
     if unfinished:
         raise RunError(unfinished[0])
+    if kills and not any(log.proves for log in logs):
+        raise RunError(kills[0])
     return logs
 
 
-def _read_log(name: str, text: Text, names: Collection[str], success_mark: str) -> tuple[list[RunLog], bool]:
-    """What the file says of each program that wrote to it, and whether one of them did not get to its end."""
+def _read_log(name: str, text: Text, names: Collection[str], success_mark: str) -> tuple[list[RunLog], bool, str]:
+    """What the file says of each program that wrote to it, whether one did not get to its end, and any kill."""
     ends = text[:_ENDS_BYTES] + b"\n" + text[max(len(text) - _ENDS_BYTES, _ENDS_BYTES) :]
     named = [solver for solver in marks.SOLVERS if _is_named_for(solver, name, names, ends)]
     seen = [solver for solver in marks.SOLVERS if marks.last_place(solver.under_way, ends) is not None]
@@ -99,9 +102,9 @@ def _read_log(name: str, text: Text, names: Collection[str], success_mark: str) 
             logs.append(RunLog(name, solver.name, solver.proves, marks.last_time(solver.times, ends)))
     if ends.startswith(marks.CALCULIX_STATUS) and (time := marks.last_time(marks.CALCULIX_TIMES, ends)):
         logs.append(RunLog(name, "CalculiX", False, time))
-    if success_mark and searched.find(success_mark.encode(), 0) >= 0:
+    if success_mark and marks.says(success_mark, searched):
         logs.append(RunLog(name, "", True))
-    return logs, is_unfinished
+    return logs, is_unfinished, marks.first(marks.KILLS, ends) or ""
 
 
 def _way_out(name: str) -> str:
