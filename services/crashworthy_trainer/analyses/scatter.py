@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 CHEAP_SAMPLES, EXPENSIVE_SAMPLES, MAX_SAMPLES = 5000, 100, 1_000_000
 """The defaults give a standard deviation to 1 % and to 7 %."""
 EXPENSIVE_SAMPLER_RUNS = 20_000
+_MOST_FAILED = 0.01
+"""From this share of failed runs no light is green: one of 100, but not a model's rare sample out of its range."""
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,8 @@ def robustness(
             f"{failed} runs failed and are in none of these figures; they are not to be taken as safe: "
             f"{solve.failure_cause()}"
         )
+    if failed >= _MOST_FAILED * samples:
+        found |= {name: replace(s, light="amber") for name, s in found.items() if s.light == "green"}
     metrics = {
         f"{name}_{key}": value
         for name, s in found.items()
