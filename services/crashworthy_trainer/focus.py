@@ -65,6 +65,7 @@ def focus_metrics(study: Study, loop: Loop, new: Classifier, registry: Registry,
     """
     estimate, focus = loop.joint.focus_survey, loop.joint.focus
     assert focus is not None
+    assert estimate is not None
     metrics = {FOCUS_ERROR: estimate.error, "focus_feasible_share": estimate.feasible_share}
     try:
         version = registry.resolve(study.name)

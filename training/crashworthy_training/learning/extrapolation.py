@@ -7,6 +7,9 @@ import numpy as np
 
 from crashworthy.arrays import Floats, Mask
 from crashworthy.space import DesignSpace
+from crashworthy_training.joint_model import JointModel
+from crashworthy_training.learning.error_estimate import SAMPLES
+from crashworthy_training.learning.load_cases import LoadCases
 
 _LEAST_SHARE = 0.05  # of the crashworthy designs; a judgement, and as many false answers as `certify` allows by default
 
@@ -19,6 +22,29 @@ class Stretch:
     designs: Floats
     share: float
     """Of all designs that are called crashworthy."""
+
+
+class Extrapolation:
+    """Holds a model's verdicts on random designs against the runs, which may have become more since."""
+
+    def __init__(self, cases: LoadCases, seed: int) -> None:
+        self._cases, self._seed = cases, seed
+        self._verdicts: tuple[Floats, Mask] | None = None
+
+    def note(self, model: JointModel) -> None:
+        designs = model.space.sample(SAMPLES, np.random.default_rng([self._seed, 11]))
+        self._verdicts = designs, model.probability(designs) >= model.min_probability
+
+    def stretches(self) -> list[tuple[str, Stretch]]:
+        """Each with its load case, by the verdicts that were noted last, and the largest first."""
+        if self._verdicts is None:
+            return []
+        (designs, called), found = self._verdicts, []
+        for name, case in self._cases.learners.items():
+            if case.makes_runs:
+                own = designs[:, self._cases.space.columns(case.space.names)]
+                found += [(name, each) for each in untested_stretches(case.space, own, called, case.taken_designs)]
+        return sorted(found, key=lambda pair: -pair[1].share)
 
 
 def untested_stretches(space: DesignSpace, designs: Floats, called: Mask, runs: Floats) -> list[Stretch]:

@@ -19,18 +19,16 @@ from crashworthy_training.learning.acquisition import beside_surprise, by_deviat
 from crashworthy_training.learning.candidate_pool import CandidatePool
 from crashworthy_training.learning.error_estimate import FINAL_SAMPLES, SAMPLES, ErrorEstimate, estimate_error
 from crashworthy_training.learning.focus import Focus
+from crashworthy_training.learning.start import FULL_START, LEAST_SUCCESSES, shortest_start, start_designs
 from crashworthy_training.learning.stopping import Reason, Stop, explain, is_settled
 from crashworthy_training.learning.uncertainty_reduction import UncertaintyReduction
-from crashworthy_training.prior_model import CasePrior, spread_out
+from crashworthy_training.prior_model import CasePrior
 from crashworthy_training.surrogates.kriging import DEVIATION_RUNS
 from crashworthy_training.threads import one_thread
 
 _GROWTH: dict[Effort, float] = {"choose": 1.5, "tune": 1.12, "update": 1.003}
 """By how much the runs must have grown since the last fit of each depth."""
-_LEAST_SUCCESSES = 4  # the fewest runs that a surrogate is fitted to
 _HOPELESS_RUNS = 12  # a solver that works one time in three fails so many in a row less than once in 100
-_LONGEST_START = 10  # empirical: with many parameters, chosen runs teach more than the rest of a hypercube
-_FULL_START = 20  # that of Ascia et al.; a model that commits to one fit needs it
 _TRIED = 48  # designs by which a load case's best gain is judged; it varies little among doubtful ones
 _BORNE_OUT = 0.95  # the belief in a prior from which it stands in for the start and for most of the ten runs after
 _INSIDE_EVERY = 8  # a judgement: with a prior, so many picks have one in the widest gap of the crashworthy region
@@ -74,7 +72,7 @@ class Learner:
     ) -> None:
         self.space = space
         self.settings = settings = settings or Training()
-        self._focus = None if focus is None else Focus(space, focus, self._rng(6))
+        self.focus = None if focus is None else Focus(space, focus, self._rng(6))
         self.budget = (settings.budget or DEFAULT_BUDGET + settings.holdout) - settings.holdout
         self.data = RunData(criteria, np.empty((0, len(space))), np.empty((0, len(criteria))))
         self.curve: list[Progress] = []
@@ -91,22 +89,13 @@ class Learner:
             focus=focus,
         )
         self._pool = CandidatePool(space, rows, whole)
-        least = min(max(len(space) + 2, _LEAST_SUCCESSES), _LONGEST_START) if self._blank.is_averaged else _FULL_START
         boundary = prior.boundary if prior and all(prior.responses) else None
-        least = max([least if boundary is None else _LEAST_SUCCESSES, *space.unordered.values()])
+        wanted = settings.initial or max(shortest_start(self._blank, boundary), workers)
         # A small budget must leave runs to learn with.
-        self.initial = min(settings.initial or max(least, workers), max(_LEAST_SUCCESSES, self.budget * 2 // 3))
+        self.initial = min(wanted, max(LEAST_SUCCESSES, self.budget * 2 // 3))
         if (listed := self._pool.remaining()) is not None:
             self.initial = min(self.initial, max(len(listed), 1))
-        self._start = space.latin_hypercube(self.initial, self._rng(0), even=settings.method == "responses")
-        if rows is not None and self._blank.is_averaged:
-            # The rows nearest to a hypercube would be the table's oddest.
-            self._start = np.resize(self._rng(0).permutation(np.unique(rows, axis=0)), self._start.shape)
-        if boundary is not None:
-            spread = boundary[spread_out(space, boundary, self.initial)]
-            self._start[: len(spread)] = spread
-        if rows is None:
-            self._start = space.with_every_choice(self._start)
+        self._start = start_designs(self._blank, self.initial, boundary, self._rng(0))
         self._pending: list[Floats] = []
         self._model: FeasibilityModel | None = None
         self._estimate: ErrorEstimate | None = None
@@ -139,13 +128,6 @@ class Learner:
     def taken_designs(self) -> Floats:
         """Those that have been told or are under way."""
         return np.vstack([self.data.designs, *self._pending])
-
-    @property
-    def gap_in_focus(self) -> Floats | None:
-        """The designs of the focus, if a run is still needed to test them."""
-        if self._focus and self.makes_runs and not self._focus.is_tested(self.taken_designs):
-            return self._focus.designs
-        return None
 
     def ask_among(self, designs: Floats) -> Floats:
         """The one of these designs that lies furthest from all runs; none if all are taken."""
@@ -183,7 +165,7 @@ class Learner:
 
     @property
     def has_model(self) -> bool:
-        return self._successes >= _LEAST_SUCCESSES or self._is_census
+        return self._successes >= LEAST_SUCCESSES or self._is_census
 
     @property
     def is_exhausted(self) -> bool:
@@ -305,14 +287,14 @@ class Learner:
     @property
     def crowded(self) -> int:
         """The runs that put the model to no test, as they were requested or lie together in the focus."""
-        return max(self.requested, self._focus.crowding(self.data.designs) if self._focus else 0)
+        return max(self.requested, self.focus.crowding(self.data.designs) if self.focus else 0)
 
     @property
     def least_runs(self) -> int:
         """A model of few runs can be sure and wrong, so it is put to the test before it counts as converged."""
         if min(self._beliefs, default=0.0) >= _BORNE_OUT:
             return self.crowded + self.initial + 3 + 3 * len(self.space)
-        start = self.initial if self.settings.initial else max(self.initial, _FULL_START)
+        start = self.initial if self.settings.initial else max(self.initial, FULL_START)
         return self.crowded + start + 10 + 3 * len(self.space)
 
     def working_model(self) -> FeasibilityModel:
@@ -347,7 +329,7 @@ class Learner:
 
     def _finished(self) -> tuple[FeasibilityModel, ErrorEstimate]:
         if not self.has_model:
-            raise RefusedError(f"a model needs at least {_LEAST_SUCCESSES} runs that succeeded")
+            raise RefusedError(f"a model needs at least {LEAST_SUCCESSES} runs that succeeded")
         if self._final is None:
             with one_thread():
                 kind = census.CensusModel if self._is_census else FeasibilityModel
