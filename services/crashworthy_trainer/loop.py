@@ -5,11 +5,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 
-import numpy as np
-
 from crashworthy.arrays import Floats
 from crashworthy.errors import CancelledError, listing
-from crashworthy.model.info import least_error
 from crashworthy.runs import Design, Purpose, Run
 from crashworthy.study import Study
 from crashworthy.study.load_cases import in_case
@@ -71,15 +68,6 @@ class Loop:
     def requested(self) -> int:
         """How many runs that designers have asked for are learned on top of the budget."""
         return sum(len(plan.requested) for plan in self.plan.cases.values())
-
-    @property
-    def least_error(self) -> float:
-        """What unseen pockets may come to. Requested runs rule out none, as they may all lie in one corner."""
-        spread = [
-            len(self.runs_of[name] if case.is_exhausted else self._own_runs(name))
-            for name, case in self.joint.cases.items()
-        ]
-        return float(np.dot(self.joint.survey.stakes, [least_error(runs) for runs in spread]))
 
     def run(self, report: Callable[[], None]) -> Stop:
         learner = self.joint

@@ -135,7 +135,6 @@ def train(
     loop.warnings += runner.warnings
     metrics = metrics_of(study, learner, checks)
     if loop.requested:
-        metrics["estimated_error"] = max(metrics["estimated_error"], loop.least_error)
         on_top = f"That includes {counted(loop.requested, 'requested run')}, on top of the budget."
         stop = replace(stop, explanation=f"{stop.explanation} {on_top}")
     with one_thread():

@@ -44,6 +44,19 @@ def test_a_load_case_of_three_gauges_takes_three_runs():
     assert exported(learner).accepts(np.array([[1.4, 1.1], [2, 1.1], [1, 1.9]])).tolist() == [True, False, False]
 
 
+def test_load_cases_whose_runs_all_pass_stop_after_as_many_runs_as_each_would_alone():
+    space = space_of({"t": {"min": 0, "max": 1}, "width": {"min": 0, "max": 1}})
+    cases = {"slow": Case(["t"], LIMIT), "front": Case(["width"], LIMIT)}
+    learner = JointLearner(space, cases, Training(budget=60, initial=4))
+    while not learner.stop:
+        for name, design in learner.ask():
+            learner.tell(name, design, design / 10)
+    assert learner.stop.reason == "one_class"
+    # The manual: `initial`, ten more, and three for each parameter.
+    assert min(len(case.data) for case in learner.cases.values()) >= 4 + 10 + 3
+    assert learner.runs < 45
+
+
 def test_a_grade_without_a_run_that_succeeded_is_out_of_domain():
     space = space_of({"t": {"min": 0, "max": 1}} | GRADES)
     learner = JointLearner(space, {"": Case(space.names, LIMIT)})

@@ -1,5 +1,6 @@
 """A model's own view of the design space: how much is feasible, and where it is in doubt."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,6 +45,8 @@ class ErrorEstimate:
     """For each load case, the share of the designs that pass all the others."""
     of_focus: bool = False
     """Whether the shares are of the designs that people ask about."""
+    pockets: float = 0.0
+    """The error that could lie unseen between the runs. `error` is never smaller."""
 
 
 class _Predictions:
@@ -71,20 +74,26 @@ class _Predictions:
 
 
 def estimate_error(
-    model: FeasibilityModel | JointModel, size: int, rng: np.random.Generator, focus: Floats | None = None
+    model: FeasibilityModel | JointModel,
+    size: int,
+    rng: np.random.Generator,
+    focus: Floats | None = None,
+    spread: Sequence[int] = (),
 ) -> ErrorEstimate:
     """Sample `size` designs, then walk copies of the doubtful ones along the boundary.
 
-    With a `focus`, the shares are of its designs, which take the place of the sample.
+    With a `focus`, the shares are of its designs, which take the place of the sample. `spread` says for each load
+    case how many of its runs rule out pockets, if not all do.
     """
     model = JointModel.of(model)
     space, table = model.space, model.table
-    points = qmc.Sobol(len(space), rng=rng).random_base2(round(np.log2(size)))
     if focus is not None:
         points = space.unit_points(focus[:size])
     elif table and table.rows is not None:
         # Real rows are a truer sample than made-up ones, so these only fill up a short table.
         points = space.unit_points(model.typical_designs(min(size // 4, max(len(table.rows), _FEWEST_ROWS)), rng))
+    else:
+        points = qmc.Sobol(len(space), rng=rng).random_base2(round(np.log2(size)))
     points = space.kept_within_rules(points, rng)
     sampled = _Predictions(model, points)
     chances = sampled.chances(with_noise=True) * model.in_domain(sampled.designs)
@@ -112,11 +121,13 @@ def estimate_error(
     latent = (walked.chances() * works).prod(axis=0)
     reducible = float(weights @ np.minimum(latent, 1 - latent))
     called = p >= model.min_probability
-    pockets = float(np.dot(stakes, [least_error(len(case.data_)) for case in model.cases.values()]))
+    spread = spread or [len(case.data_) for case in model.cases.values()]
+    pockets = float(np.dot(stakes, [least_error(runs) for runs in spread]))
     error = max(float(np.where(called, 1 - p, p).mean()), reducible, pockets)
     return ErrorEstimate(
-        float(p.mean()), error, reducible, walked.designs, weights, gap, bool(table), tuple(stakes), focus is not None
-    )
+        float(p.mean()), error, reducible, walked.designs, weights, gap,
+        of_rows=bool(table), stakes=tuple(stakes), of_focus=focus is not None, pockets=pockets,
+    )  # fmt: skip
 
 
 def widest_gap(space: DesignSpace, designs: Floats, runs: Floats, least_radius: float = 0.0) -> float:

@@ -198,9 +198,8 @@ class JointLearner:
         return self._all.ranked(model, estimate, self._all.untested(estimate) if self._is_settled(estimate) else ())
 
     def _is_settled(self, estimate: ErrorEstimate) -> bool:
-        return self.settings.stop == "converged" and is_settled(
-            self._all.pooled()[1], estimate, self.settings.tolerance
-        )
+        _, runs = self._all.pooled()
+        return self.settings.stop == "converged" and is_settled(runs, estimate, self.settings.tolerance)
 
     def _converged(self) -> bool:
         if self.settings.stop != "converged" or any(case.taken < case.initial for case in self.cases.values()):
@@ -221,8 +220,9 @@ class JointLearner:
         return self._working
 
     def _estimated(self, model: JointModel, samples: int) -> tuple[JointModel, ErrorEstimate]:
+        rng = np.random.default_rng([self.settings.seed, 7, self.runs])
         with one_thread():
-            estimate = estimate_error(model, samples, np.random.default_rng([self.settings.seed, 7, self.runs]))
+            estimate = estimate_error(model, samples, rng, spread=[case.spread for case in self.cases.values()])
         earlier = [point for point in self._curve if point.runs < self.runs]
         self._curve = [*earlier, Progress(self.runs, estimate.error, estimate.feasible_share)]
         return model, estimate

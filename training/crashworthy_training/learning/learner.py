@@ -285,6 +285,11 @@ class Learner:
         return [getattr(surrogate, "belief_", None) or 0.0 for surrogate in getattr(self._model, "surrogates_", [])]
 
     @property
+    def spread(self) -> int:
+        """The runs that rule out pockets. Requested ones do not, unless every design has been run."""
+        return len(self.data) - (0 if self.is_exhausted else self.requested)
+
+    @property
     def crowded(self) -> int:
         """The runs that put the model to no test, as they were requested or lie together in the focus."""
         return max(self.requested, self.focus.crowding(self.data.designs) if self.focus else 0)
@@ -311,7 +316,8 @@ class Learner:
     def _working(self) -> tuple[FeasibilityModel, ErrorEstimate]:
         model, runs = self.working_model(), len(self.data)
         if self._estimate is None or runs >= 1.04 * self._estimated_at:
-            self._estimate, self._estimated_at = estimate_error(model, SAMPLES, self._rng(2, runs)), runs
+            self._estimate = estimate_error(model, SAMPLES, self._rng(2, runs), spread=[self.spread])
+            self._estimated_at = runs
             self._record(self._estimate)
         return model, self._estimate
 
@@ -334,7 +340,7 @@ class Learner:
             with one_thread():
                 kind = census.CensusModel if self._is_census else FeasibilityModel
                 model = kind(**self._blank.get_params()).fit(self.data.designs, self.data.responses)
-                self._final = model, estimate_error(model, FINAL_SAMPLES, self._rng(3))
+                self._final = model, estimate_error(model, FINAL_SAMPLES, self._rng(3), spread=[self.spread])
             self._record(self._final[1])
         return self._final
 

@@ -71,10 +71,13 @@ class LoadCases:
         return [(name, doubts[name]) for name in sorted(merits, key=merits.__getitem__, reverse=True)]
 
     def untested(self, estimate: ErrorEstimate) -> list[str]:
-        """The cases with too few runs to be believed. One that decides needs as many as it would alone."""
-        untested = []
+        """The cases with too few runs to be believed.
+
+        One that decides needs as many as it would alone, and so do all while no run has broken a requirement.
+        """
+        untested, all_pass = [], all((case.data.feasible | case.data.failed).all() for case in self.learners.values())
         for (name, learner), stake in zip(self.learners.items(), estimate.stakes, strict=True):
-            decides = stake - estimate.feasible_share >= _DECISIVE * stake
+            decides = all_pass or stake - estimate.feasible_share >= _DECISIVE * stake
             least = learner.least_runs if decides else learner.crowded + 2 * learner.initial
             if learner.taken < least and not learner.is_exhausted:
                 untested.append(name)

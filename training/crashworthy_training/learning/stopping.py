@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 from crashworthy.errors import percent
-from crashworthy.model.info import least_error
 from crashworthy_training.data import RunData
 from crashworthy_training.learning.error_estimate import ErrorEstimate
 
@@ -22,7 +21,7 @@ class Stop:
 def is_settled(data: RunData, seen: ErrorEstimate, tolerance: float) -> bool:
     """Whether more runs would change little: the doubt is small beside the rarer class, or there is none."""
     if not data.has_both_classes:
-        is_sure = seen.feasible_share < _UNSEEN_SHARE or seen.error <= least_error(len(data))
+        is_sure = seen.feasible_share < _UNSEEN_SHARE or seen.error <= seen.pockets
         return seen.reducible_error < _UNSEEN_SHARE and is_sure
     rarer = min(seen.feasible_share, 1 - seen.feasible_share)
     return seen.reducible_error <= tolerance * rarer
@@ -52,7 +51,7 @@ def explain(reason: Reason, data: RunData, seen: ErrorEstimate) -> Stop:
         )
     whole = "the region of the table's rows" if seen.of_rows else "the design space"
     doubt = (
-        f"more runs could correct the verdict in {percent(max(seen.reducible_error, least_error(len(data))))} "
+        f"more runs could correct the verdict in {percent(max(seen.reducible_error, seen.pockets))} "
         f"of {whole}. About {seen.feasible_share:.1%} of the designs there pass"
     )
     if reason == "converged":
