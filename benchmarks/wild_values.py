@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from crashworthy.tables.wild import wild_values
-from problems import TABLES
+from problems import DATA
 
 DRAWS, ROWS = 20, (30, 100, 400)
 SLIPS = {
@@ -26,7 +26,7 @@ FILES = {
 
 
 def columns(file, parameters, responses):
-    frame = pd.read_csv(TABLES / file)
+    frame = pd.read_csv(DATA / file)
     for response in responses:
         data = frame.iloc[:, [*parameters, response]].dropna().to_numpy(dtype=float)
         yield data[:, -1], data[:, :-1]
