@@ -51,12 +51,12 @@ def compare(first: Classifier, second: Classifier, samples: int = 50_000, asked:
 
 
 def disagreement(first: Classifier, second: Classifier, samples: int = 10_000) -> float:
-    """The share of opposite verdicts among random designs for which both models have one."""
+    """The share of opposite verdicts among random designs for which both models have one, whatever their thresholds."""
     space = shared_space(first.card, second.card)
     designs = space.sample(samples, np.random.default_rng(0))
     a, b = (answers_to(model, designs, space) for model in (first, second))
     judged = (a.codes != OUT_OF_DOMAIN) & (b.codes != OUT_OF_DOMAIN)
-    return float((a.crashworthy != b.crashworthy)[judged].sum() / max(judged.sum(), 1))
+    return float(((a.probabilities >= 0.5) != (b.probabilities >= 0.5))[judged].sum() / max(judged.sum(), 1))
 
 
 def _compared(first: Classifier, second: Classifier, space: DesignSpace, designs: Floats) -> Comparison:
