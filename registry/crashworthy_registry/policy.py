@@ -19,7 +19,7 @@ FOCUS_CHAMPION_ERROR, CHAMPION_ERROR = "focus_champion_error", "champion_error"
 """Metrics of a training with a focus: its error there, and the champion of that time with its errors."""
 
 EXTRAPOLATED = "extrapolated_share"
-"""The metric of a training that calls designs beyond its runs crashworthy: their share in the largest such stretch."""
+"""The metric of a training that says crashworthy where it has too few runs: the share of such answers."""
 
 PRIOR_BELIEF = "prior_least_belief"
 """The metric of a training on a prior: how far the runs bear it out, from 0 to 1."""
@@ -152,7 +152,7 @@ def _about_extrapolation(candidate: Evidence, champion: Evidence) -> Iterator[st
     if candidate.metrics.get("audit_false_crashworthy_rate", 1.0) > _FEW_FALSE:
         yield (
             f"it has other ranges or rules than the champion, and {candidate.metrics[EXTRAPOLATED]:.0%} of the designs "
-            "that it calls crashworthy lie beyond its runs; give a larger budget, or let an audit show that they pass"
+            "that it calls crashworthy lie where it has too few runs; give a larger budget, or audit it"
         )
 
 

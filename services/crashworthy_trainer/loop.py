@@ -6,8 +6,9 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 
 from crashworthy.arrays import Floats
-from crashworthy.errors import CancelledError, listing
+from crashworthy.errors import CancelledError, counted, listing
 from crashworthy.runs import Design, Purpose, Run
+from crashworthy.space import DesignSpace
 from crashworthy.study import Study
 from crashworthy.study.load_cases import in_case
 from crashworthy_trainer.diagnostics import check_outage
@@ -31,6 +32,7 @@ class Loop:
         cancel: threading.Event,
         priors: Mapping[str, CasePrior | None] | None = None,
         asked: Floats | None = None,
+        earlier: Mapping[str, DesignSpace] | None = None,
     ) -> None:
         self.plan = plan = RunPlan(study, runner)
         self.held_out, self.warnings = plan.held_out, plan.warnings
@@ -53,7 +55,7 @@ class Loop:
             )
             for name, case in runner.cases.items()
         }
-        self.joint = JointLearner(study.space, cases, settings, min(workers, self._batch), asked)
+        self.joint = JointLearner(study.space, cases, settings, min(workers, self._batch), asked, earlier)
 
     @property
     def learner(self) -> Learner:
@@ -146,7 +148,8 @@ class Loop:
         return [
             in_case(
                 case,
-                f"no run {stretch.where}, yet {stretch.share:.0%} of the designs called crashworthy lie there. "
+                f"{stretch.share:.0%} of the designs called crashworthy {stretch.where}, a region with "
+                f"{'only ' + counted(stretch.runs, 'run') if stretch.runs else 'no run'}. "
                 "Those verdicts are extrapolated; with a larger budget, the next runs test them",
             )
             for case, stretch in self.joint.extrapolated()[:_MOST_STRETCHES]

@@ -21,6 +21,7 @@ from crashworthy.tables import csv_bytes
 from crashworthy_registry import Registry
 from crashworthy_registry.policy import EXTRAPOLATED, FINGERPRINT, POLICY, STUDY_FILE
 from crashworthy_trainer.diagnostics import about_coverage, about_runs
+from crashworthy_trainer.earlier_spaces import earlier_spaces
 from crashworthy_trainer.failed_rows import learn_failed_rows
 from crashworthy_trainer.focus import about_budget, about_domain, focus_metrics, within_study
 from crashworthy_trainer.joint_runner import AnyRunner, runner_of
@@ -105,7 +106,8 @@ def train(
     registry = registry or Registry()
     registry.check(study.name)  # a registry that cannot take the model should show now, not after hours of solving
     priors = Priors(study, runner, registry) if study.training.prior else None
-    loop = Loop(study, runner, cancel or threading.Event(), priors.cases if priors else None, asked)
+    earlier = earlier_spaces(study.name, registry)
+    loop = Loop(study, runner, cancel or threading.Event(), priors.cases if priors else None, asked, earlier)
     learner = loop.joint
     budget = learner.budget + len(loop.held_out) * len(runner.cases)
     for warning in (*(priors.warnings if priors else ()), *left_out, *(() if asked is None else about_budget(loop))):

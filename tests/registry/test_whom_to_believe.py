@@ -6,6 +6,7 @@ import crashworthy
 from crashworthy.criteria import Criterion
 from crashworthy.model.info import ModelInfo, ParameterRange
 from crashworthy.study.promotion import Promotion
+from crashworthy_registry import Registry
 from crashworthy_registry.policy import Evidence, objections
 from support.studies import LIMIT, SQUARE
 
@@ -75,8 +76,27 @@ def test_a_range_that_was_widened_without_a_new_run_is_not_promoted(home):
     crashworthy.promote(train(1))
     wider = train(3)
     assert wider.new_runs == 0
-    with pytest.raises(crashworthy.RefusedError, match="lie beyond its runs"):
+    with pytest.raises(crashworthy.RefusedError, match="lie where it has too few runs"):
         crashworthy.promote(wider)
+
+
+def test_a_dropped_rule_is_remembered_over_several_versions(home):
+    def train(budget, *rules):
+        study = crashworthy.Study(name="part", parameters=SQUARE, rules=rules, solver=folding, requirements=LIMIT)
+        return crashworthy.train(study, budget, on_warning=lambda _: None)
+
+    def warns(result):
+        return any("outside the ranges, choices or rules of part/1" in warning for warning in result.warnings)
+
+    train(12, "a + b <= 1.6")
+    assert warns(train(12))
+    tested = train(16)
+    assert not warns(tested)
+    assert not Registry().fetch(f"part/{tested.version}").check({"a": 0.97, "b": 0.97}).crashworthy
+
+
+def folding(a, b):
+    return {"y": falling(a, b)["y"] + (a + b > 1.6)}
 
 
 def falling(a, b):

@@ -42,7 +42,7 @@ class JointLearner:
 
     A design has the columns of its own case. `cases` has a `Learner` for each; with only one, that decides alone.
     `asked` are designs within the space that people have asked about. Most runs then go to the `focus`, which has
-    designs like them.
+    designs like them. What the space has gained over the `earlier` ones, each with its label, is tested first.
     """
 
     def __init__(
@@ -52,6 +52,7 @@ class JointLearner:
         settings: Training | None = None,
         workers: int = 1,
         asked: Floats | None = None,
+        earlier: Mapping[str, DesignSpace] | None = None,
     ) -> None:
         self.space = space
         self.settings = settings = settings or Training()
@@ -75,7 +76,7 @@ class JointLearner:
         self._next_test = 0
         self._all = LoadCases(space, self.cases, self.costs)
         self._in_focus = None if self.focus is None else FocusLearner(self._all, self.focus, settings)
-        self._extrapolation = Extrapolation(self._all, settings.seed)
+        self._extrapolation = Extrapolation(self._all, settings.seed, earlier or {})
         self._has_asked = False
 
     @property
@@ -136,7 +137,7 @@ class JointLearner:
         return with_focus(stop, focus.estimate) if focus else stop
 
     def extrapolated(self) -> list[tuple[str, Stretch]]:
-        """Where the finished model says crashworthy beyond all runs of a load case. Further runs go there first."""
+        """Where the finished model says crashworthy on too few runs of a load case. Further runs go there first."""
         self._extrapolation.note(self.model)
         return self._extrapolation.stretches()
 
