@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -67,6 +68,15 @@ def test_reliability_of_the_beam_cheap_and_expensive(cli):
     result = cli("reliability", "study.yaml", "--json").json
     assert (result["method"], result["pf"]) == ("surrogate", pytest.approx(1.377e-6, rel=0.1))
     assert len(cli("runs", "list", "--json").json["runs"]) == result["runs"] <= 150
+
+
+def test_an_analysis_on_a_model_says_how_much_doubt_it_leaves_out(cli):
+    noisy = "import random\ndef simulate(a, b):\n    return {'y': a + b + random.Random(str((a, b))).gauss(0, 0.05)}"
+    cli("train", study := python_study(noisy, parameters={"a": NORMAL, "b": NORMAL}), "--budget=25")
+    for analysis in ("robustness", "reliability"):
+        warnings = cli(analysis, study, "a=0.25", "b=0.25", "--model=part@challenger", "--json").json["warnings"]
+        (doubt,) = re.findall(r"taken as exact.* about (\S+) for y", "\n".join(warnings))
+        assert 0.025 < float(doubt) < 0.1
 
 
 @pytest.mark.slow

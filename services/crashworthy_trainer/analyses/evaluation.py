@@ -94,7 +94,7 @@ def of_gateway(
 
 
 def of_model(study: Study, names: list[str], classifier: Classifier) -> Evaluation:
-    """The model's means. Whatever lies out of its domain counts as a failed run."""
+    """The model's means, with a warning of their doubt. Whatever lies out of its domain counts as a failed run."""
     card = classifier.card
     check_parameters(study.units, card.units, study.source, "the model")
     check_responses(study.criteria, names, card, study.source)
@@ -105,19 +105,31 @@ def of_model(study: Study, names: list[str], classifier: Classifier) -> Evaluati
         if bool(own := study.parameters[name].choices) != (name in card.space.choices):
             raise InputError(f"{study.source}: parameters.{name}: is a choice in only one of the study and the model")
         indices |= {card.space.names.index(name): [card.space.index_of(name, each) for each in own]} if own else {}
+    columns = [card.requirement_names.index(name) for name in names]
+    deviation_sums, counts = np.zeros((2, len(names)))
 
     def evaluate(values: Floats) -> Floats:
         designs = values[:, order]
         for column, in_model in indices.items():
             designs[:, column] = np.take(in_model, designs[:, column].astype(int))
-        codes, means = classifier.run(["verdict", "means"], designs)
+        codes, means, deviations = classifier.run(["verdict", "means", "deviations"], designs)
         for k, section in sections:
             means[means[:, card.requirement_names.index(section.depth_name)] <= section.reached_beyond, k] = np.nan
         means[codes == OUT_OF_DOMAIN] = np.nan
-        return means[:, [card.requirement_names.index(name) for name in names]]
+        predicted = ~np.isnan(means[:, columns])
+        deviation_sums[:] += deviations[:, columns].sum(axis=0, where=predicted)
+        counts[:] += predicted.sum(axis=0)
+        return means[:, columns]
+
+    def warnings() -> list[str]:
+        each = zip(names, deviation_sums, counts, strict=True)
+        doubts = [f"{total / count:.2g} for {name}" for name, total, count in each if count]
+        exact = "the model's predictions are taken as exact, so none of the figures has their own standard deviation"
+        return [f"{exact}, which is about {listing(doubts)}"] if doubts else []
 
     return _within_rules(
-        study, Evaluation(evaluate, names, True, 1, lambda: "the values lie out of the model's domain")
+        study,
+        Evaluation(evaluate, names, True, 1, lambda: "the values lie out of the model's domain", warnings=warnings),
     )
 
 
