@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from crashworthy.arrays import Floats
+from crashworthy.arrays import Floats, Mask
 from crashworthy.classifier.classifier import Classifier
 from crashworthy.errors import InputError
 from crashworthy.model.answers import OUT_OF_DOMAIN, Answers, Extent
@@ -17,6 +17,7 @@ from crashworthy.space import DesignSpace
 from crashworthy.space.designs import Designs, as_matrix
 
 _EXAMPLES = 5
+_NEAR = 0.1  # of a range; a judgement, and about the widest gap that 40 random runs leave in one
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,22 @@ def disagreement(first: Classifier, second: Classifier, samples: int = 10_000) -
     return float(((a.probabilities >= 0.5) != (b.probabilities >= 0.5))[judged].sum() / max(judged.sum(), 1))
 
 
+def lacking_share(earlier: ModelInfo, later: ModelInfo, samples: int = 10_000) -> float:
+    """The share of the later model's space that the earlier one was not trained on.
+
+    Raises:
+        InputError: The models take other parameters.
+    """
+    _check_alike(earlier, later)
+    return float(new_ground(later.space.sample(samples, np.random.default_rng(0)), later.space, earlier.space).mean())
+
+
+def _check_alike(first: ModelInfo, second: ModelInfo) -> None:
+    check_parameters(first.units, second.units, first.label, second.label)
+    for name in sorted(first.space.choices.keys() ^ second.space.choices.keys()):
+        raise InputError(f"{name} is a choice in only one of {first.label} and {second.label}")
+
+
 def _compared(first: Classifier, second: Classifier, space: DesignSpace, designs: Floats) -> Comparison:
     a, b = (answers_to(model, designs, space) for model in (first, second))
     differ = a.crashworthy != b.crashworthy
@@ -80,10 +97,8 @@ def shared_space(first: ModelInfo, second: ModelInfo) -> DesignSpace:
     Raises:
         InputError: The models take other parameters, or have no design in common.
     """
-    check_parameters(first.units, second.units, first.label, second.label)
+    _check_alike(first, second)
     one, other = first.space, second.space.part(first.space.names)
-    for name in sorted(one.choices.keys() ^ other.choices.keys()):
-        raise InputError(f"{name} is a choice in only one of {first.label} and {second.label}")
     lower, upper = np.maximum(one.lower, other.lower), np.minimum(one.upper, other.upper)
     catalogues, choices = {}, {}
     for k, name in enumerate(one.names):
@@ -100,6 +115,13 @@ def shared_space(first: ModelInfo, second: ModelInfo) -> DesignSpace:
     steps[one.columns(list(catalogues))] = 0
     space = DesignSpace(one.names, lower, upper, steps, catalogues, choices)
     return space.with_rules(list(dict.fromkeys(first.rules + second.rules)))
+
+
+def new_ground(designs: Floats, source: DesignSpace, earlier: DesignSpace) -> Mask:
+    """The designs of one space that an earlier one lacks. A value near one of its steps or catalogue is not new."""
+    points = translated(designs, source, earlier)
+    is_near = np.abs(earlier.snap(points) - points) <= _NEAR * (earlier.upper - earlier.lower)
+    return ~(earlier.contains(points) & is_near.all(axis=1))
 
 
 def answers_to(model: Classifier, designs: Floats, source: DesignSpace) -> Answers:

@@ -1,7 +1,6 @@
 """What would change for a champion's callers if another version took its place."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import TypeVar
 
 from crashworthy.errors import listing
@@ -12,7 +11,7 @@ _Key = TypeVar("_Key")
 
 def changes_for_callers(candidate: ModelInfo, champion: ModelInfo) -> Iterator[str]:
     """How the champion's callers would be misunderstood, or would misread the answers. Arrays go by position."""
-    taken, sent = _without_choices(candidate).columns, _without_choices(champion).columns
+    taken, sent = _with_units(candidate), _with_units(champion)
     if taken != sent:
         order = ", in that order" * (set(taken) == set(sent))
         yield f"it takes {', '.join(taken)}, and the champion's callers send {', '.join(sent)}{order}"
@@ -46,8 +45,8 @@ def changes_of_scope(candidate: ModelInfo, champion: ModelInfo) -> Iterator[str]
     yield from _added_and_dropped("requirement", asked, before_asked)
 
 
-def _without_choices(model: ModelInfo) -> ModelInfo:
-    return replace(model, parameters=tuple(replace(parameter, choices=()) for parameter in model.parameters))
+def _with_units(model: ModelInfo) -> list[str]:
+    return [f"{name} [{unit}]" if unit else name for name, unit in model.units.items()]
 
 
 def _shared_parameters(one: ModelInfo, other: ModelInfo) -> list[tuple[ParameterRange, ParameterRange]]:

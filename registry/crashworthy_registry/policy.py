@@ -19,7 +19,7 @@ FOCUS_CHAMPION_ERROR, CHAMPION_ERROR = "focus_champion_error", "champion_error"
 """Metrics of a training with a focus: its error there, and the champion of that time with its errors."""
 
 EXTRAPOLATED = "extrapolated_share"
-"""The metric of a training that says crashworthy where it has too few runs: the share of such answers."""
+"""The metric of a training that says crashworthy on new ground with too few runs: the share of such answers."""
 
 PRIOR_BELIEF = "prior_least_belief"
 """The metric of a training on a prior: how far the runs bear it out, from 0 to 1."""
@@ -34,14 +34,15 @@ _RESOLUTION = 0.002  # two estimates of the error closer than this cannot be tol
 class Evidence:
     """`metrics` are those of the version's run, and are empty if MLflow no longer has it.
 
-    A champion also has the share of the designs on which the candidate's verdict has `moved` from its own, and
-    whether the two have learned different solvers.
+    A champion also has the share of the designs on which the candidate's verdict has `moved` from its own, whether
+    the two have learned different solvers, and the share of the candidate's space that it `lacks`.
     """
 
     card: ModelInfo
     metrics: Mapping[str, float]
     moved: float = 0.0
     has_other_solver: bool = False
+    lacks: float = 0.0
 
     def measured(self, name: str) -> float | None:
         """The worst figure from solver runs that the model never saw, so that a good one cannot hide a bad one."""
@@ -69,6 +70,17 @@ class Evidence:
         """The error to beat. A model of release 0.1 may estimate a smaller one than its runs can support."""
         return max(self.estimated_error, least_error(self.card.runs))
 
+    @property
+    def extrapolated(self) -> float:
+        """The share of its "crashworthy" answers that lie on untested new ground, unless an audit bears them out."""
+        is_borne_out = self.metrics.get("audit_false_crashworthy_rate", 1.0) <= _FEW_FALSE
+        return 0.0 if is_borne_out else self.metrics.get(EXTRAPOLATED, 0.0)
+
+    @property
+    def unfounded(self) -> float:
+        """The share of the candidate's designs of which a champion's estimate knows nothing."""
+        return self.lacks + self.extrapolated * self.card.metrics.get("feasible_share", 1.0)
+
 
 def objections(policy: Promotion, candidate: Evidence, champion: Evidence | None) -> Iterator[str]:
     if not candidate.metrics:
@@ -93,13 +105,17 @@ def objections(policy: Promotion, candidate: Evidence, champion: Evidence | None
                 f"its {rate.replace('_', '-')} rate {known}, and the policy asks for "
                 f"{most:.1%}; run `crashworthy models audit`{' or `models certify`' * (rate == 'false_crashworthy')}"
             )
+    if candidate.extrapolated:
+        yield (
+            f"the study has new ground, and {candidate.extrapolated:.0%} of the designs that it calls crashworthy lie "
+            "where it has too few runs; give a larger budget, or audit it"
+        )
     if champion:
         yield from _against(policy, candidate, champion)
 
 
 def _against(policy: Promotion, candidate: Evidence, champion: Evidence) -> Iterator[str]:
     yield from changes_for_callers(candidate.card, champion.card)
-    yield from _about_extrapolation(candidate, champion)
     # Errors against other requirements are answers to another question.
     if set(candidate.card.requirements) != set(champion.card.requirements):
         return
@@ -120,7 +136,7 @@ def _against(policy: Promotion, candidate: Evidence, champion: Evidence) -> Iter
         outdated = champion.moved - candidate.worst_error
         if outdated > champion.claimed_error and not _is_regression(policy, candidate.worst_error, outdated):
             return
-    if _is_regression(policy, candidate.estimated_error, champion.claimed_error):
+    if _is_regression(policy, candidate.estimated_error, champion.claimed_error + champion.unfounded):
         yield (
             f"it is worse than the champion: an estimated error of {percent(candidate.estimated_error)} "
             f"against {percent(champion.estimated_error)}"
@@ -142,18 +158,6 @@ def _has_too_few_runs(candidate: Evidence, champion: Evidence) -> bool:
     runs, metrics = candidate.card.runs, candidate.metrics
     knows_its_solver = runs >= _ENOUGH_RUNS or metrics.get(PRIOR_BELIEF, 0.0) >= 0.5 or "audit_error" in metrics
     return runs < champion.card.runs and not (champion.has_other_solver and knows_its_solver)
-
-
-def _about_extrapolation(candidate: Evidence, champion: Evidence) -> Iterator[str]:
-    """After a range was widened or a rule loosened, the estimated error knows nothing of the part that is new."""
-    own, other = candidate.card, champion.card
-    if EXTRAPOLATED not in candidate.metrics or (own.parameters, own.rules) == (other.parameters, other.rules):
-        return
-    if candidate.metrics.get("audit_false_crashworthy_rate", 1.0) > _FEW_FALSE:
-        yield (
-            f"it has other ranges or rules than the champion, and {candidate.metrics[EXTRAPOLATED]:.0%} of the designs "
-            "that it calls crashworthy lie where it has too few runs; give a larger budget, or audit it"
-        )
 
 
 def _about_focus(policy: Promotion, candidate: Evidence, champion: Evidence) -> Iterator[str]:

@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 
 from crashworthy.classifier import CARD_FILE, Classifier
-from crashworthy.classifier.comparison import disagreement
+from crashworthy.classifier.comparison import disagreement, lacking_share
 from crashworthy.errors import InputError, RefusedError, StorageError
 from crashworthy.model.info import ModelInfo
 from crashworthy.model.reference import CHALLENGER, CHAMPION, ModelRef
@@ -115,11 +115,12 @@ def _description(registry: Registry, champion: Version) -> ModelInfo | None:
 
 def _to_beat(registry: Registry, champion: Version, candidate: Version, classifier: Classifier) -> Evidence:
     """The champion's evidence, beside a candidate that is this classifier."""
-    model, moved = registry.fetch(champion), 0.0
-    with suppress(InputError):  # they have no design in common
+    model, moved, lacks = registry.fetch(champion), 0.0, 0.0
+    with suppress(InputError):  # they take other parameters, or have no design in common
+        lacks = lacking_share(model.card, classifier.card)
         moved = disagreement(model, classifier)
     solvers = {version.tags.get(FINGERPRINT) for version in (champion, candidate)} - {None}
-    return Evidence(model.card, registry.metrics(champion), moved, has_other_solver=len(solvers) > 1)
+    return Evidence(model.card, registry.metrics(champion), moved, len(solvers) > 1, lacks)
 
 
 def _change(version: Version, action: str, previous: int | None, why: str, overruled: tuple[str, ...] = ()) -> Change:

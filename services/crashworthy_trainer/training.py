@@ -161,8 +161,8 @@ def train(
         page = replace(page, sections=[what_moved(revision), *page.sections])
     by_case = {case.name: case.runs for case in card.load_cases}
     logged = metrics | {f"runs_{name}": float(runs) for name, runs in by_case.items()}
-    if stretches := learner.extrapolated():
-        logged[EXTRAPOLATED] = max(stretch.share for _, stretch in stretches)
+    if shares := [stretch.share for _, stretch in learner.extrapolated() if stretch.is_new]:
+        logged[EXTRAPOLATED] = max(shares)
     published = publish(registry, study.name, "training", page, parameters, logged, files, steps)
     tags = {POLICY: study.promotion.model_dump_json(), FINGERPRINT: runner.offer.fingerprint}
     tags |= {f"{FINGERPRINT}.{name}": case.offer.fingerprint for name, case in runner.cases.items() if name}

@@ -64,7 +64,7 @@ def test_one_class_and_other_units_are_refused(cli):
     cli("train", python_study(), "--budget=12")
     cli("models", "promote", "part")
     cli("train", python_study(parameters=SQUARE | {"a": SQUARE["a"] | {"unit": "m"}}), "--budget=12")
-    assert "it takes a [m], b []" in cli("models", "promote", "part", code=1).err
+    assert "it takes a [m], b," in cli("models", "promote", "part", code=1).err
 
 
 def test_an_audit_gives_the_bounds_that_a_policy_asks_for(cli):

@@ -13,8 +13,8 @@ from support.studies import LIMIT, SQUARE
 FOCUS = {"focus_estimated_error": 0.05, "focus_champion_version": 1, "focus_champion_error": 0.01}
 
 
-def evidence(version, runs, metrics=None, widest=1, **beside_candidate):
-    card = ModelInfo("part", (ParameterRange("a", 0, widest),), (Criterion("y", max=1),), runs=runs, version=version)
+def evidence(version, runs, metrics=None, **beside_candidate):
+    card = ModelInfo("part", (ParameterRange("a", 0, 1),), (Criterion("y", max=1),), runs=runs, version=version)
     metrics = {"estimated_error": 0.01, "feasible_runs": 3, "infeasible_runs": 3} | (metrics or {})
     return Evidence(card, metrics, **beside_candidate)
 
@@ -59,25 +59,36 @@ def test_the_focus_still_counts_after_the_champion_has_changed():
     assert not refusal(certified, candidate)
 
 
-def test_verdicts_beyond_the_runs_are_refused_only_in_a_changed_space_and_until_a_good_audit():
-    beyond, champion = {"extrapolated_share": 0.4}, evidence(1, 30)
-    assert "40% of the designs" in refusal(evidence(2, 30, beyond, widest=2), champion)
-    assert not refusal(evidence(2, 30, beyond), champion)
-    assert refusal(evidence(2, 30, beyond | {"audit_false_crashworthy_rate": 0.2}, widest=2), champion)
-    assert not refusal(evidence(2, 30, beyond | {"audit_false_crashworthy_rate": 0.02}, widest=2), champion)
+@pytest.mark.parametrize("champion", [None, evidence(1, 30)])
+def test_verdicts_on_untested_new_ground_are_refused_until_a_good_audit(champion):
+    beyond = {"extrapolated_share": 0.4}
+    assert "40% of the designs" in refusal(evidence(2, 30, beyond), champion)
+    assert refusal(evidence(2, 30, beyond | {"audit_false_crashworthy_rate": 0.2}), champion)
+    assert not refusal(evidence(2, 30, beyond | {"audit_false_crashworthy_rate": 0.02}), champion)
 
 
-def test_a_range_that_was_widened_without_a_new_run_is_not_promoted(home):
-    def train(widest):
+def test_a_champion_s_estimate_does_not_count_where_it_has_no_runs():
+    candidate = evidence(2, 60, {"estimated_error": 0.05})
+    assert "worse than the champion" in refusal(candidate, evidence(1, 30))
+    assert "worse than the champion" in refusal(candidate, evidence(1, 30, lacks=0.01))
+    assert not refusal(candidate, evidence(1, 30, lacks=0.5))
+    assert not refusal(candidate, evidence(1, 30, {"extrapolated_share": 0.4}))
+
+
+def test_a_widened_range_is_promoted_only_once_it_has_runs(home):
+    def train(widest, budget, name="part"):
         parameters = SQUARE | {"a": {"min": 0, "max": widest}}
-        study = crashworthy.Study(name="part", parameters=parameters, solver=falling, requirements=LIMIT)
-        return crashworthy.train(study, 12, on_warning=lambda _: None)
+        study = crashworthy.Study(name=name, parameters=parameters, solver=folding, requirements=LIMIT)
+        return crashworthy.train(study, budget, on_warning=lambda _: None)
 
-    crashworthy.promote(train(1))
-    wider = train(3)
-    assert wider.new_runs == 0
-    with pytest.raises(crashworthy.RefusedError, match="lie where it has too few runs"):
-        crashworthy.promote(wider)
+    crashworthy.promote(train(0.6, 20))
+    for untested in (train(3, 20), train(3, 20, "renamed")):
+        assert untested.new_runs == 0
+        with pytest.raises(crashworthy.RefusedError, match="lie where it has too few runs"):
+            crashworthy.promote(untested)
+    tested = train(3, 42)
+    assert tested.metrics["estimated_error"] > 2 * Registry().fetch("part").card.metrics["estimated_error"]
+    assert crashworthy.promote(tested).version == tested.version
 
 
 def test_a_dropped_rule_is_remembered_over_several_versions(home):
@@ -86,7 +97,7 @@ def test_a_dropped_rule_is_remembered_over_several_versions(home):
         return crashworthy.train(study, budget, on_warning=lambda _: None)
 
     def warns(result):
-        return any("outside the ranges, choices or rules of part/1" in warning for warning in result.warnings)
+        return any("that part/1 was not trained on" in warning for warning in result.warnings)
 
     train(12, "a + b <= 1.6")
     assert warns(train(12))

@@ -89,7 +89,7 @@ def test_a_known_earlier_space_shows_what_chance_would_hide():
     ruled = space.with_rules(["x1 + x2 <= 1.5"])  # it cuts off 0.5² / 2, an eighth of the space
     runs = ruled.latin_hypercube(60, np.random.default_rng(0))
     assert stretches_of(space, runs) == []
-    assert stretches_of(space, runs, first=ruled) == ["lie outside the ranges, choices or rules of first"]
+    assert stretches_of(space, runs, first=ruled) == ["are of a kind that first was not trained on"]
     # A changed solver's runs, or a narrower study's, were not kept from anywhere.
     assert stretches_of(space, space.latin_hypercube(60, np.random.default_rng(0)), first=ruled) == []
     assert stretches_of(ruled, runs, first=space, other=SQUARE) == []
@@ -103,3 +103,18 @@ def test_an_earlier_space_is_matched_by_names():
     (stretch,) = untested_stretches(space, designs, np.ones(4000, bool), runs, 36, {"first": earlier})
     assert "first" in stretch.where
     assert set(stretch.designs[:, 1]) == {0}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "untested"),
+    [
+        ({"values": [1, 1.5, 3]}, {"values": [1, 1.4, 1.5, 2, 2.2, 3]}, {2, 2.2}),
+        ({"min": 1, "max": 3, "step": 2}, {"min": 1, "max": 3, "step": 0.5}, {1.5, 2, 2.5}),
+        ({"min": 1, "max": 3, "step": 0.2}, {"min": 1, "max": 3}, set()),
+    ],
+)
+def test_a_value_far_between_the_earlier_ones_is_new_ground(old, new, untested):
+    earlier, space = (DesignSpace.of({"t": Parameter(**t), "w": Parameter(min=0, max=1)}) for t in (old, new))
+    runs, designs = earlier.latin_hypercube(40, np.random.default_rng(0)), space.sample(4000, np.random.default_rng(1))
+    found = untested_stretches(space, designs, np.ones(4000, bool), runs, 36, {"first": earlier})
+    assert {t for stretch in found if stretch.is_new for t in stretch.designs[:, 0]} == untested

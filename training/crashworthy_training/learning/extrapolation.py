@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from crashworthy.arrays import Floats, Mask
-from crashworthy.classifier.comparison import translated
+from crashworthy.classifier.comparison import new_ground
 from crashworthy.space import DesignSpace
 from crashworthy_training.joint_model import JointModel
 from crashworthy_training.learning.error_estimate import SAMPLES
@@ -23,6 +23,7 @@ _LEAST_SHARE = 0.05  # of the crashworthy designs; a judgement, and as many fals
 _FEWEST_RUNS, _GROWTH = 12, 1.4  # corners are sought beyond so many first runs, then beyond so many times more
 _SEARCHED, _REMOTE = 1024, 12  # designs among which a corner is sought, and the most remote ones, which are tried
 _CORNER_DEVIATIONS = 4  # empirical: with 0, nearly every set of random runs leaves a corner that counts
+_BEYOND_CHANCE = 5  # runs that it lacks besides those that chance explains; each makes chance e times less likely
 _HEAVY = 1e3  # the weight by which least squares keeps a sum at 1
 
 
@@ -38,6 +39,8 @@ class Stretch:
     share: float
     """Of all designs that are called crashworthy."""
     runs: int
+    is_new: bool
+    """Whether the space has surely changed since the first runs. Otherwise they may have missed it by chance."""
 
 
 class Extrapolation:
@@ -121,10 +124,11 @@ def untested_stretches(
             due = least_runs * min(share if direction.is_known else share / 2, beyond.mean())
             needed = np.clip(due, 1, missed + 1)  # where chance nearly explains the emptiness, one run is enough
             if share >= _LEAST_SHARE and there + 1 <= needed:
-                stretch = Stretch(direction.describe(height), designs[beyond & called], share, there)
+                is_new = direction.is_known or bool(missed >= _BEYOND_CHANCE)
+                stretch = Stretch(direction.describe(height), designs[beyond & called], share, there, is_new)
                 short.append((missed, beyond & called, stretch))
     named = np.zeros(len(designs), dtype=bool)
-    for _, inside, stretch in sorted(short, key=lambda each: -each[0]):
+    for _, inside, stretch in sorted(short, key=lambda each: (not each[2].is_new, -each[0])):
         if named[inside].mean() < 0.5:  # several directions find the same ground
             named |= inside
             yield stretch
@@ -136,8 +140,8 @@ def _out_of(
     for label, whole in earlier.items():
         if all(name in whole.names and (name in whole.choices) == (name in space.choices) for name in space.names):
             old = whole.part(space.names)
-            of_runs, of_designs = (np.where(old.contains(translated(x, space, old)), 0.0, 1.0) for x in (runs, designs))
-            yield _Direction(of_runs, of_designs, f"lie outside the ranges, choices or rules of {label}", is_known=True)
+            of_runs, of_designs = (new_ground(points, space, old).astype(float) for points in (runs, designs))
+            yield _Direction(of_runs, of_designs, f"are of a kind that {label} was not trained on", is_known=True)
 
 
 def _along_limits(space: DesignSpace, designs: Floats, runs: Floats) -> Iterator[_Direction]:
