@@ -26,6 +26,7 @@ PRIOR_BELIEF = "prior_least_belief"
 
 _ENOUGH_RUNS = 30  # by default, no training without a prior converges on fewer
 _FEW_FALSE = 0.05  # of the "crashworthy" answers; as many as `certify` allows by default
+_FEW_FALSE_BOUND = 0.15  # a judgement: at 95 % confidence it takes 19 runs with no false answer
 _MEASURED = ("audit", "holdout", "certified")
 _RESOLUTION = 0.002  # two estimates of the error closer than this cannot be told apart
 
@@ -73,8 +74,8 @@ class Evidence:
     @property
     def extrapolated(self) -> float:
         """The share of its "crashworthy" answers that lie on untested new ground, unless an audit bears them out."""
-        is_borne_out = self.metrics.get("audit_false_crashworthy_rate", 1.0) <= _FEW_FALSE
-        return 0.0 if is_borne_out else self.metrics.get(EXTRAPOLATED, 0.0)
+        rate, bound = (self.metrics.get(f"audit_false_crashworthy_{figure}", 1.0) for figure in ("rate", "bound"))
+        return 0.0 if rate <= _FEW_FALSE and bound <= _FEW_FALSE_BOUND else self.metrics.get(EXTRAPOLATED, 0.0)
 
     @property
     def unfounded(self) -> float:

@@ -63,8 +63,10 @@ def test_the_focus_still_counts_after_the_champion_has_changed():
 def test_verdicts_on_untested_new_ground_are_refused_until_a_good_audit(champion):
     beyond = {"extrapolated_share": 0.4}
     assert "40% of the designs" in refusal(evidence(2, 30, beyond), champion)
-    assert refusal(evidence(2, 30, beyond | {"audit_false_crashworthy_rate": 0.2}), champion)
-    assert not refusal(evidence(2, 30, beyond | {"audit_false_crashworthy_rate": 0.02}), champion)
+    # 4 false answers of 59, none of 3, and 1 of 59
+    for rate, bound, is_refused in ((0.068, 0.148, True), (0.0, 0.632, True), (0.017, 0.078, False)):
+        audit = {"audit_false_crashworthy_rate": rate, "audit_false_crashworthy_bound": bound}
+        assert bool(refusal(evidence(2, 30, beyond | audit), champion)) == is_refused
 
 
 def test_a_champion_s_estimate_does_not_count_where_it_has_no_runs():
