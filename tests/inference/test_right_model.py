@@ -119,7 +119,7 @@ def test_reordered_parameters_never_flip_an_array(cli, serve):
     cli("train", python_study(parameters=dict(reversed(SQUARE.items()))), "--budget=20")
     client, _ = serve()
     assert not client.check_many("part", [row])
-    assert "send a [], b [], in that order" in cli("models", "promote", "part", code=1).err
+    assert "send a, b, in that order" in cli("models", "promote", "part", code=1).err
 
     cli("models", "promote", "part", "--force")
     wait_until(lambda: client.models()["part"]["champion"] == 2)
