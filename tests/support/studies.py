@@ -22,15 +22,16 @@ def simulate(a, b):
 
 # Logs each start and end, and waits while a file `hold` lies beside the log.
 SCRIPT = """
-import json, math, os, pathlib, sys, time
+import contextlib, json, math, os, pathlib, sys, time
 design, log = json.load(open("parameters.json")), pathlib.Path(sys.argv[1])
 def note(event):
     with log.open("a") as file:
         print(json.dumps([event, os.getpid(), design]), file=file)
 note("start")
 hold = log.with_name("hold")
-while hold.exists() and log.read_text().count("end") >= int(hold.read_text() or 0):
-    time.sleep(0.05)
+with contextlib.suppress(FileNotFoundError):
+    while log.read_text().count("end") >= int(hold.read_text() or 0):
+        time.sleep(0.05)
 json.dump({"y": design["a"] ** 2 + math.sin(design["b"])}, open("results.json", "w"))
 note("end")
 """
