@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,6 +12,7 @@ import pytest
 
 import crashworthy_examples
 from crashworthy import load_study
+from crashworthy.files.locks import locked
 from crashworthy_cli.main import main
 from crashworthy_gateway.server import gateway_for
 from support.outside import program
@@ -24,15 +26,25 @@ def _own_environment():
     os.environ["OMP_NUM_THREADS"] = "1"
 
 
+@contextmanager
+def _shared_home(tmp_path_factory, name):
+    """A home that the first worker to need it fills, while the others wait. Gives it, and whether to fill it."""
+    root = tmp_path_factory.getbasetemp()
+    folder = (root.parent if "PYTEST_XDIST_WORKER" in os.environ else root) / name
+    with locked(folder.with_suffix(".lock")) as mark, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CRASHWORTHY_HOME", str(folder))
+        yield folder, not mark.read()
+        mark.write("filled")
+
+
 @pytest.fixture(scope="session")
 def _empty_registry(tmp_path_factory):
     """Creating MLflow's tables takes seconds, so homes start from a copy."""
     from crashworthy_registry import Registry
 
-    folder = tmp_path_factory.mktemp("empty")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("CRASHWORTHY_HOME", str(folder))
-        Registry()
+    with _shared_home(tmp_path_factory, "empty") as (folder, is_first):
+        if is_first:
+            Registry()
     return folder
 
 
@@ -51,15 +63,14 @@ def _trained(tmp_path_factory, _empty_registry):
     from crashworthy_registry.promotion import promote
     from crashworthy_trainer.training import train
 
-    folder = tmp_path_factory.mktemp("trained") / "home"
-    shutil.copytree(_empty_registry, folder)
     study = load_study(crashworthy_examples.folder("crashbox"))
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("CRASHWORTHY_HOME", str(folder))
-        with gateway_for(study) as gateway:
-            for budget in (40, 60):
-                train(study.changed("training", budget=budget, stop="budget"), gateway)
-        promote(Registry(), "crashbox/1")
+    with _shared_home(tmp_path_factory, "trained") as (folder, is_first):
+        if is_first:
+            shutil.copytree(_empty_registry, folder)
+            with gateway_for(study) as gateway:
+                for budget in (40, 60):
+                    train(study.changed("training", budget=budget, stop="budget"), gateway)
+            promote(Registry(), "crashbox/1")
     return folder
 
 
@@ -75,9 +86,9 @@ def exported(_trained, tmp_path_factory):
     """The folder of crashbox/2."""
     from crashworthy_registry import Registry
 
-    folder = tmp_path_factory.mktemp("exported")
+    folder, own_home = tmp_path_factory.mktemp("exported"), tmp_path_factory.mktemp("exporting") / "home"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("CRASHWORTHY_HOME", str(_trained))
+        patch.setenv("CRASHWORTHY_HOME", str(shutil.copytree(_trained, own_home)))
         Registry().fetch("crashbox/2").save(folder)
     return folder
 

@@ -145,6 +145,7 @@ def test_the_simple_example_beats_the_paper(cli):
     assert {"front.csv", "pictures"} < logged("lolhr-simple")[1]
 
 
+@pytest.mark.slow
 def test_an_optimisation_through_the_gateway_resumes(cli):
     cli("init", "crashbox-robust")
     Path("study.yaml").write_text(Path("study.yaml").read_text().replace("budget: 64", "initial: 20\n  batch: 10"))
@@ -193,6 +194,7 @@ def test_a_discrete_input_among_continuous_ones(cli):
     assert cli("reliability", study, "--budget=50", "--json").json["pf"] == pytest.approx(pf, rel=0.06)
 
 
+@pytest.mark.slow
 def test_a_stepped_optimum_may_lie_on_its_limit(cli):
     study = python_study(
         "def simulate(a, b):\n    return {'y': a + b, 'area': a * b}",

@@ -19,6 +19,7 @@ from support.studies import LIMIT, SQUARE, calls, command_study
 pytestmark = pytest.mark.usefixtures("home")
 
 
+@pytest.mark.slow
 def test_a_model_is_registered_from_the_runs_so_far_while_the_training_goes_on(start, cli):
     Path("hold").write_text("8")
     study = command_study(training={"budget": 30, "initial": 6, "holdout": 3, "batch": 1})

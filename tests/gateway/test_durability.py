@@ -12,6 +12,7 @@ import pytest
 from crashworthy.errors import StorageError
 from crashworthy.runs import Design, Outcome, Purpose
 from crashworthy_gateway.ledger import Ledger
+from support.marks import slow
 from support.processes import BIN, free_port, is_alive, is_listening, wait_until
 from support.studies import MODEL, SCRIPT, calls, command_study, python_study, run_designs
 
@@ -34,7 +35,7 @@ def assert_each_run_finished_once(result, runs=10):
     assert not any(is_alive(pid) for pid, _ in calls("start"))
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("number", [signal.SIGKILL, *slow(signal.SIGINT)])
 def test_a_stopped_training_goes_on(number, start, cli):
     study, solver = command_study(training=TRAINING), held()
     training = start("train", study, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
@@ -190,7 +191,7 @@ def test_failed_runs_are_listed_and_retried(cli):
     assert (result["new_runs"], result["failed_runs"]) == (0, 0)
 
 
-@pytest.mark.parametrize("file", ["runs.jsonl", "runs.csv"])
+@pytest.mark.parametrize("file", ["runs.jsonl", *slow("runs.csv")])
 def test_exported_runs_spare_another_home_from_making_them(file, cli, home):
     study = command_study(training=TRAINING)
     cli("train", study)

@@ -6,6 +6,7 @@ from crashworthy import InputError, load_study
 from crashworthy.study import parse_study
 from crashworthy.vehicle.corridors import corridors
 from crashworthy.vehicle.vehicle import Vehicle, load_vehicle
+from support.marks import slow
 
 FRONT, REAR = {"name": "front", "sections": [1]}, {"name": "rear", "sections": [2]}
 TWO = {
@@ -112,7 +113,7 @@ def random_vehicle(rng):
     )
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(4), *slow(*range(4, 12))])
 def test_any_curves_within_the_corridors_stop_the_vehicle_in_time_and_gently(seed):
     rng = np.random.default_rng(seed)
     vehicle = random_vehicle(rng)

@@ -12,6 +12,7 @@ from crashworthy.uncertainty.confidence import assess
 from crashworthy.uncertainty.distributions import Distribution
 from crashworthy.uncertainty.inputs import RandomInputs, normal_hypercube
 from crashworthy.uncertainty.marginals import marginal
+from support.marks import slow
 
 Z = np.array([-4.0, -1.3, 0.2, 2.0, 4.5])
 CUT, FRECHET = ot.TruncatedNormal(2, 3, 0, 5), ot.Frechet(2, 5)
@@ -101,7 +102,7 @@ def test_candidate_inputs_predict_like_students_t():
 
 
 @pytest.mark.parametrize("truth", [0.65, 0.95])
-@pytest.mark.parametrize("simulated_std", [0.5, 1.5])
+@pytest.mark.parametrize("simulated_std", [0.5, *slow(1.5)])
 def test_the_promised_confidence_is_kept_though_the_simulation_is_off(truth, simulated_std):
     rng, limit = np.random.default_rng(1), Criterion("y", max=ot.Normal().computeQuantile(truth)[0])
     values = np.array(

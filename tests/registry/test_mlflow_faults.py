@@ -86,6 +86,7 @@ def test_a_version_whose_files_are_gone_harms_no_other(trained, cli):
     assert cli("models", "promote", "crashbox", "--json").json["version"] == 2
 
 
+@pytest.mark.slow
 def test_a_file_that_a_server_has_lost_is_not_taken_for_an_outage(proxy, server, exported):
     registry = Registry(proxy.uri, patience=5)
     version = register(registry, exported, "lost")

@@ -93,6 +93,7 @@ def test_a_widened_range_is_promoted_only_once_it_has_runs(home):
     assert crashworthy.promote(tested).version == tested.version
 
 
+@pytest.mark.slow
 def test_a_dropped_rule_is_remembered_over_several_versions(home):
     def train(budget, *rules):
         study = crashworthy.Study(name="part", parameters=SQUARE, rules=rules, solver=folding, requirements=LIMIT)

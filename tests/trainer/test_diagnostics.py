@@ -39,6 +39,7 @@ def test_any_long_streak_of_failures_stops_it_with_the_cause(cli):
     assert len(calls("start")) == 26
 
 
+@pytest.mark.slow
 def test_an_added_output_is_read_from_all_earlier_runs(cli):
     outputs = {"y": {"file": "results.json"}}
     cli("train", command_study(solver={"outputs": outputs}), "--budget=14")

@@ -142,6 +142,7 @@ def test_scatter_beyond_a_rule_counts_as_failure_and_is_not_run(rail):
         crashworthy.assess_robustness("study.yaml", design | {"width": 95})
 
 
+@pytest.mark.slow
 def test_the_optimiser_finds_the_lightest_design_that_can_be_built(rail):
     (best,) = crashworthy.optimize("study.yaml").front
     space = crashworthy.load_study("study.yaml").space
@@ -152,6 +153,7 @@ def test_the_optimiser_finds_the_lightest_design_that_can_be_built(rail):
     assert best.design["t"] * (best.design["width"] + best.design["height"]) < 1.15 * lightest
 
 
+@pytest.mark.slow
 def test_a_change_to_one_deck_repeats_no_run_of_the_others(rail):
     assert crashworthy.train("study.yaml").new_runs == 0
     Path("side.py").write_text(MODEL.replace("0.62", "0.63"))

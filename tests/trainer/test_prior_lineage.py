@@ -1,6 +1,7 @@
 """No run confirms a prior that has learned it, by whatever way it came to the present solver."""
 
 import numpy as np
+import pytest
 
 from crashworthy import load_study
 from crashworthy_gateway.server import gateway_for
@@ -16,6 +17,7 @@ def priors_of(study_file, prior):
         return Priors(study, runner_of(study, gateway), Registry())
 
 
+@pytest.mark.slow
 def test_adopted_runs_a_grown_table_and_a_deck_changed_back_are_known_as_learned(cli):
     cli("train", python_study(), "--budget", "6")
     learned = ["part/1 has learned the present runs of part, so it is not used as their prior"]

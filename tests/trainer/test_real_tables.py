@@ -51,6 +51,7 @@ def test_an_abaqus_crashbox(cli, record_property):
     assert_good(judged, (judged.Peak_Impact_Force_KN <= 45) & (judged.Deformation_CB_mm <= 170), 0.025, record_property)
 
 
+@pytest.mark.slow
 def test_rows_are_picked_from_a_workbook_with_repeats(cli):
     solver = {"kind": "table", "file": shared("tables/abaqus_crashbox/MODELS_DATABASE_complete_TV.xlsx")}
     parameters = ranged({"thickness": (1, 2), "velocity": (5000, 10000)})

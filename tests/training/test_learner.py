@@ -6,6 +6,7 @@ from crashworthy.model.answers import OUT_OF_DOMAIN, Verdict
 from crashworthy.study import Training
 from crashworthy_training.learning import Learner
 from support.learning import AT_MOST_ZERO, box, error_of, exported, learn
+from support.marks import slow
 
 SQUARE = box((0, 1), (0, 1))
 
@@ -108,7 +109,7 @@ def test_a_constant_response_stops_early_with_one_class(value, verdict, method):
     assert exported(learner).check({"x1": 0.3, "x2": 0.6}).verdict == verdict
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *slow(1, 2)])
 def test_a_region_of_a_thousandth_is_found_from_the_margins(seed):
     def distance(x):
         return np.linalg.norm(x - [0.7, 0.3, 0.6], axis=1) - (0.001 * 3 / (4 * np.pi)) ** (1 / 3)
@@ -126,7 +127,7 @@ def test_one_class_is_never_called_converged(shift, words):
     assert words in learner.stop.explanation
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *slow(1, 2)])
 def test_random_failures_cost_runs_but_no_part_of_the_domain(seed):
     rng = np.random.default_rng(seed)
     learner = learn(
@@ -138,7 +139,7 @@ def test_random_failures_cost_runs_but_no_part_of_the_domain(seed):
 
 
 @pytest.mark.parametrize("stop", ["budget", "converged"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *slow(1, 2)])
 def test_a_region_where_the_solver_fails_is_learned_and_avoided(seed, stop):
     space = box(*[(0, 1)] * 3)
     learner = learn(space, lambda x: np.where(x[:, 0] > 0.8, np.nan, wavy(x)), budget=90, stop=stop, seed=seed)
@@ -211,6 +212,7 @@ def test_a_section_with_a_lower_bound_must_be_reached():
     assert error_of(learner, solve) < 0.005
 
 
+@pytest.mark.slow
 def test_probabilities_include_the_solvers_scatter():
     rng = np.random.default_rng(5)
     learner = learn(SQUARE, lambda x: x[:, 0] - 0.5 + 0.1 * rng.standard_normal(len(x)), budget=150, stop="budget")
