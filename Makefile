@@ -4,7 +4,7 @@ INSTALLED := .venv/.installed
 STUBS ?= .
 MARKS ?= not slow
 
-.PHONY: install demo test test-all lint docs stubs check-stubs constraints
+.PHONY: install demo test test-all lint types docs stubs check-stubs constraints
 
 install: $(INSTALLED)
 
@@ -26,13 +26,15 @@ test: install
 test-all:
 	$(MAKE) test MARKS=
 
-lint: install check-stubs docs
+lint: install types check-stubs docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/buf lint proto
 	$(BIN)/buf breaking proto --against proto/released.binpb
+
+types: install
+	$(BIN)/mypy
 
 docs: install
 	$(BIN)/mkdocs build

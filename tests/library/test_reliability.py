@@ -86,6 +86,7 @@ def test_disagreement_is_noticed():
 
 
 @pytest.mark.parametrize(("name", "budget", "within"), [("beam", 150, 0.1), ("four-branch", 100, 0.05)])
+@pytest.mark.slow
 def test_an_expensive_solver_needs_few_runs(name, budget, within):
     found = by_surrogate(*parts(name), rng(), budget=budget)
     assert found.pf == pytest.approx(TRUTH[name], rel=within)

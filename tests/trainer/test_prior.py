@@ -108,6 +108,7 @@ def test_a_prior_that_means_something_else_is_refused(old):
         PriorModel(old, SPACE, dict.fromkeys(SPACE.names, ""), [Criterion("hic", max=1), Criterion("olc", max=1)])
 
 
+@pytest.mark.slow
 def test_the_lineage_is_recorded_and_no_run_confirms_a_prior_that_has_learned_it(cli):
     model = "import math\ndef simulate(a, b):\n    return {'y': SCALE * (0.1 + a * a + math.sin(2 * b))}\nSCALE = "
     cli("train", python_study(model + "0.5"), "--budget", "16")

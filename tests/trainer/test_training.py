@@ -70,6 +70,7 @@ def test_the_same_seed_gives_the_same_model_whatever_the_workers(cli, home):
 
 
 @pytest.mark.parametrize("method", ["responses", "paper"])
+@pytest.mark.slow
 def test_held_out_runs_count_in_the_budget_and_are_never_trained_on(method, cli):
     study = python_study(training={"budget": 50, "holdout": 30, "batch": 3, "method": method})
     result = cli("train", study, "--json").json
