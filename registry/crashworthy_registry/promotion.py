@@ -9,10 +9,9 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 
-from crashworthy.classifier import CARD_FILE, Classifier
+from crashworthy.classifier import Classifier
 from crashworthy.classifier.comparison import disagreement, lacking_share
 from crashworthy.errors import InputError, RefusedError, StorageError
-from crashworthy.model.info import ModelInfo
 from crashworthy.model.reference import CHALLENGER, CHAMPION, ModelRef
 from crashworthy.study.promotion import Promotion
 from crashworthy_registry.differences import changes_for_callers, changes_of_scope
@@ -55,7 +54,7 @@ def promote(registry: Registry, model: str, *, force: bool = False, why: str = "
         if current == version.number:
             return _change(version, "none", current, "it is the champion already")
         champion = None if current is None else registry.resolve(ModelRef(version.name, version=current))
-        before = (_description(registry, champion) if champion else None) or card
+        before = (registry.description(champion) if champion else None) or card
         try:
             to_beat = _to_beat(registry, champion, version, classifier) if champion else None
             found = tuple(objections(policy, candidate, to_beat))
@@ -79,7 +78,7 @@ def rollback(registry: Registry, model: str, *, why: str = "", force: bool = Fal
         current = registry.resolve(champion)
         version = registry.resolve(ModelRef(current.name, version=_champion_before(registry, current)))
         card = registry.fetch(version).card
-        before = _description(registry, current) or card
+        before = registry.description(current) or card
         found = tuple(changes_for_callers(card, before))
         if found and not force:
             raise RefusedError(f"{version} is not made the champion again: {'; '.join(found)}. --force overrules this")
@@ -104,13 +103,6 @@ def _champion_before(registry: Registry, current: Version) -> int:
     if not earlier:
         raise RefusedError(f"{current.name} has no earlier champion to go back to")
     return earlier[-1]
-
-
-def _description(registry: Registry, champion: Version) -> ModelInfo | None:
-    """From the small file beside the graph, as the graph may be damaged. None if that file is damaged too."""
-    with suppress(StorageError):
-        return ModelInfo.from_json(registry.model_file(champion, CARD_FILE).decode(errors="replace"), str(champion))
-    return None
 
 
 def _to_beat(registry: Registry, champion: Version, candidate: Version, classifier: Classifier) -> Evidence:

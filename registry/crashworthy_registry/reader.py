@@ -13,6 +13,7 @@ from crashworthy.model.reference import CHALLENGER, CHAMPION, ModelRef, missing_
 
 if TYPE_CHECKING:
     from crashworthy.classifier import Classifier
+    from crashworthy.model.info import ModelInfo
 
 MARK = "crashworthy.model"
 """The tag by which our models are told from others in a shared registry."""
@@ -129,6 +130,15 @@ class Reader(ABC):
 
         version = model if isinstance(model, Version) else self.resolve(model)
         return Classifier(self.graph(version), str(version), version.number, version.name)
+
+    def description(self, version: Version) -> "ModelInfo | None":
+        """From the small file beside the graph, which may be large or damaged. None if that file is damaged."""
+        from crashworthy.classifier import CARD_FILE
+        from crashworthy.model.info import ModelInfo
+
+        with suppress(StorageError):
+            return ModelInfo.from_json(self.model_file(version, CARD_FILE).decode(errors="replace"), str(version))
+        return None
 
     def model_file(self, version: Version, name: str) -> bytes:
         try:

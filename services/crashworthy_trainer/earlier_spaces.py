@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from crashworthy.errors import NotFoundError, StorageError
+from crashworthy.errors import NotFoundError
 from crashworthy.model.reference import CHALLENGER, CHAMPION, ModelRef
 from crashworthy.space import DesignSpace
 from crashworthy_registry import Registry
@@ -17,7 +17,8 @@ def earlier_spaces(name: str, registry: Registry) -> dict[str, DesignSpace]:
     numbers = {*range(max(newest - _NEWEST, 0) + 1, newest + 1), aliases.get(CHAMPION, 0)} - {0}
     found = {}
     for number in sorted(numbers):
-        with suppress(NotFoundError, StorageError):  # a version may have been removed, or have lost its files
-            info = registry.fetch(ModelRef(name, version=number)).card
-            found[info.parameters, info.rules] = info
-    return {info.label: info.space for info in found.values()}
+        with suppress(NotFoundError):  # a version may have been removed
+            version = registry.resolve(ModelRef(name, version=number))
+            if info := registry.description(version):
+                found[info.parameters, info.rules] = str(version), info.space
+    return dict(found.values())
